@@ -1,0 +1,3 @@
+from windcast.cli import main
+
+main()

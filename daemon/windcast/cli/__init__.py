@@ -1,0 +1,58 @@
+"""The command line. Each command imports the heavy libraries that it needs by itself."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from windcast import __version__
+from windcast.cli import data, models, service, setup
+from windcast.errors import WindcastError
+
+app = typer.Typer(
+    name="windcast",
+    help="48-hour quantile forecasts of wind power, from turbine telemetry over MQTT.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": service.demo,
+    "init": setup.init,
+    "check": setup.check,
+    "import": data.import_,
+    "fit": models.fit,
+    "run": service.run,
+    "replay": data.replay,
+    "export": data.export,
+}
+for name, command in _COMMANDS.items():
+    app.command(name)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"windcast {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Idle BLAS threads spin, and windcast spreads its work over the cores by itself.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="windcast")
+    except (WindcastError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code if isinstance(error, WindcastError) else 1)

@@ -1,0 +1,46 @@
+"""Options and output that several commands share."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigPath = Annotated[Path, typer.Option("--config", "-c", metavar="F", help="The TOML config.")]
+DEFAULT_CONFIG = Path("windcast.toml")
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="History files.")]
+
+LINE_SECONDS = 5  # between progress lines, where there is no terminal to draw a bar on
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share of the work done, and shows it on standard error."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    if console.is_interactive:
+        columns = TextColumn(title, markup=False), BarColumn(), TaskProgressColumn()
+        with Progress(*columns, TimeElapsedColumn(), console=console) as bar:
+            task = bar.add_task(title, total=1)
+            yield lambda share: bar.update(task, completed=share)
+            bar.update(task, completed=1)
+        return
+    last = time.monotonic()
+
+    def line(share: float) -> None:
+        nonlocal last
+        if time.monotonic() - last >= LINE_SECONDS:
+            last = time.monotonic()
+            print(f"{title}: {share:.0%}", file=sys.stderr, flush=True)
+
+    yield line
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,1 @@
+"""History files that users bring and take away."""

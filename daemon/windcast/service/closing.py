@@ -1,0 +1,91 @@
+"""When an interval closes. No clock is read here: the time is passed in."""
+
+from collections import deque
+from collections.abc import Mapping
+
+from windcast_model.park import Park
+
+
+class Closer:
+    """Follows each turbine's newest reading, and says which interval was the last to close."""
+
+    def __init__(self, park: Park, grace_seconds: float) -> None:
+        self._park, self._grace = park, grace_seconds
+        self.newest: dict[str, int] = {}
+
+    def note(self, turbine: str, interval: int) -> None:
+        """A reading has been stored."""
+        self.newest[turbine] = max(interval, self.newest.get(turbine, interval))
+
+    def resume(self, newest: Mapping[str, int], origin: int | None) -> None:
+        """Take up what the store holds: the newest readings, and the last published origin."""
+        self.newest = dict(newest)
+
+    def origin(self, now: float) -> int | None:
+        """None until there is a reading."""
+        raise NotImplementedError
+
+
+class WallCloser(Closer):
+    """An interval closes when all turbines have reported it, or when its grace period runs out."""
+
+    def origin(self, now: float) -> int | None:
+        if not self.newest:
+            return None
+        step = self._park.step_seconds
+        expired = int((now - self._grace) // step) - 1
+        if len(self.newest) < self._park.size:
+            return expired
+        reported = min(self.newest.values())
+        # Readings can lie ahead only if the clock has stepped back since. They must not hold it.
+        return max(expired, reported) if reported <= now // step else expired
+
+
+class TelemetryCloser(Closer):
+    """An interval closes when all turbines have reported it, or when a later one is reported.
+
+    One turbine's wrong clock must not carry the park's away. A leap of more than a day counts once
+    most turbines have made it, or once the others have fallen silent.
+    """
+
+    def __init__(self, park: Park, grace_seconds: float) -> None:
+        super().__init__(park, grace_seconds)
+        self._present: int | None = None  # the latest interval that is believed
+        self._closed: int | None = None
+        self._reported: set[str] = set()  # the turbines that have reported the present interval
+        self._last: dict[str, int] = {}  # what each turbine sent last
+        self._leaps: deque[bool] = deque(maxlen=3 * park.size)
+
+    def note(self, turbine: str, interval: int) -> None:
+        super().note(turbine, interval)
+        self._last[turbine] = interval
+        leap = self._present is not None and interval > self._present + self._park.per_day
+        self._leaps.append(leap)
+        if leap:
+            along = sum(abs(last - interval) <= self._park.per_day for last in self._last.values())
+            alone_for_long = len(self._leaps) == self._leaps.maxlen and all(self._leaps)
+            if 2 * along <= self._park.size and not alone_for_long:
+                return
+        if self._present is None or interval > self._present:
+            self._move_to(interval, self._last)
+        if interval == self._present:
+            self._reported.add(turbine)
+
+    def _move_to(self, interval: int, latest: Mapping[str, int]) -> None:
+        if self._present is not None:
+            self._closed = interval - 1
+        self._present = interval
+        self._reported = {turbine for turbine, last in latest.items() if last == interval}
+
+    def resume(self, newest: Mapping[str, int], origin: int | None) -> None:
+        super().resume(newest, origin)
+        if not newest:
+            return
+        ranked = sorted(newest.values())
+        trusted = max(ranked[(len(ranked) - 1) // 2], origin or 0)
+        present = max([trusted, *(k for k in ranked if k <= trusted + self._park.per_day)])
+        self._move_to(present, newest)
+        self._closed = max(present - 1, origin or 0)
+
+    def origin(self, now: float) -> int | None:
+        return self._present if len(self._reported) == self._park.size else self._closed

@@ -1,0 +1,63 @@
+"""What the daemon tells Prometheus. A gauge is NaN until it has a value, since 0 would be a lie."""
+
+import math
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from windcast import __version__
+from windcast.broker.decode import Reason
+from windcast_model.forecast import Mode
+
+REFIT_RESULTS = ("success", "too_little_history", "failure")
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self._gauge("build_info", "The version of windcast.", "version").labels(__version__).set(1)
+
+        self.connected = self._gauge("broker_connected", "1 while connected to the broker.")
+        self.messages = self._counter("messages_received", "Messages taken from the broker.")
+        self.rejected = self._counter("messages_rejected", "Messages refused.", "reason")
+        self.readings = self._counter("readings_stored", "Readings that changed the store.")
+        self.store_errors = self._counter("store_errors", "Failed uses of the store.")
+        self.last_reading = self._gauge(
+            "last_reading_timestamp_seconds", "Start of the newest stored interval.", "turbine"
+        )
+
+        self.forecasts = self._counter("forecasts_published", "Forecasts issued for the park.")
+        self.origin = self._gauge("forecast_origin_timestamp_seconds", "The latest origin.")
+        self.issued = self._gauge("last_forecast_timestamp_seconds", "When it was issued.")
+        self.mode = self._gauge("forecast_mode", "1 for the latest forecast's mode.", "mode")
+        self.forecast_time = Histogram(
+            "windcast_forecast_duration_seconds",
+            "Time to compute a forecast.",
+            buckets=(0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60),
+            registry=self.registry,
+        )
+
+        self.model_end = self._gauge(
+            "model_trained_until_timestamp_seconds", "End of the model's fitting window."
+        )
+        self.refits = self._counter("refits", "Refits that have ended.", "result")
+        self.refit_running = self._gauge("refit_running", "1 while a refit runs.")
+        self.refit_time = self._gauge("last_refit_duration_seconds", "Time the last refit took.")
+
+        for reason in Reason:
+            self.rejected.labels(reason)
+        for mode in Mode:
+            self.mode.labels(mode).set(0)
+        for result in REFIT_RESULTS:
+            self.refits.labels(result)
+        self.connected.set(0)
+        self.refit_running.set(0)
+
+    def _counter(self, name: str, text: str, *labels: str) -> Counter:
+        return Counter(f"windcast_{name}", text, labels, registry=self.registry)
+
+    def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
+        gauge = Gauge(f"windcast_{name}", text, labels, registry=self.registry)
+        if not labels:
+            gauge.set(math.nan)
+        return gauge

@@ -1,0 +1,46 @@
+"""The refit's process: `python -m windcast.service.worker LAST_INTERVAL`.
+
+It reads the config as one line of JSON from standard input, and ends when that pipe closes, so it
+cannot outlive the daemon. Its last line on standard output is the result and a message.
+"""
+
+import os
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+NICENESS = 10
+
+
+def _end_with_parent() -> None:
+    while os.read(0, 1024):
+        pass
+    os._exit(1)
+
+
+def main() -> None:
+    os.nice(NICENESS)
+    with suppress(OSError):  # if memory runs out, the kernel should take this process
+        Path("/proc/self/oom_score_adj").write_text("800")
+    document = sys.stdin.buffer.readline()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+    from windcast.config import Config
+    from windcast.errors import WindcastError
+    from windcast.service.refit import refit
+    from windcast_model.training import TooLittleHistoryError
+
+    config = Config.model_validate_json(document)
+    try:
+        model = refit(config, int(sys.argv[1]), config.refit.cores, lambda _: None)
+    except TooLittleHistoryError as error:
+        print("too_little_history", error)
+    except WindcastError as error:
+        print("failure", error)
+    else:
+        print("success", f"model {model.id}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The state directory: the store of readings, and the model files."""

@@ -1,0 +1,59 @@
+"""The folder of model files, and the pointer to the one in use."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from windcast.errors import WindcastError
+from windcast.storage.atomic import replacing
+from windcast.storage.model_file import save_model
+from windcast_model.training import Model
+
+KEPT = 5  # models, besides the one in use
+ABANDONED_SECONDS = 3600  # after which a partial file can only be a killed writer's
+
+
+class Shelf:
+    def __init__(self, directory: Path) -> None:
+        self._folder = directory / "models"
+        self._pointer = self._folder / "current"
+
+    def path(self, model_id: str) -> Path:
+        return self._folder / f"{model_id}.npz"
+
+    def ids(self) -> list[str]:
+        """The stored models, the last written first."""
+        files = sorted(self._folder.glob("*.npz"), key=lambda file: -file.stat().st_mtime_ns)
+        return [file.stem for file in files]
+
+    def current(self) -> str | None:
+        try:
+            return Path(self._pointer.read_text(errors="replace").strip()).name or None
+        except OSError:
+            return None
+
+    def stamp(self) -> tuple[int, int] | None:
+        """A value that changes whenever a model is put in use."""
+        try:
+            status = self._pointer.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns
+
+    def use(self, model_id: str) -> None:
+        with replacing(self._pointer) as file:
+            file.write(f"{model_id}\n".encode())
+
+    def put(self, model: Model, notes: dict[str, Any]) -> None:
+        """Store a model, put it in use, and drop the oldest."""
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            save_model(model, self.path(model.id), notes)
+            self.use(model.id)
+            for old in [other for other in self.ids() if other != model.id][KEPT:]:
+                self.path(old).unlink(missing_ok=True)
+            for partial in self._folder.glob(".*.partial"):
+                if time.time() - partial.stat().st_mtime > ABANDONED_SECONDS:
+                    partial.unlink(missing_ok=True)
+        except OSError as error:
+            raise WindcastError(f"cannot write to {self._folder}: {error.strerror}") from None

@@ -1,0 +1,72 @@
+"""Paths for a park without a model: the last reading fades into the park's distribution so far.
+
+That distribution starts as a typical site's and gives way to the readings as they accumulate. The
+paths are Gaussian in normal scores, with a slow part for the weather and a fast one for gusts.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from windcast_model.arrays import Floats, carry_forward, fill, known_mean, last_true
+from windcast_model.operation.curve import generic_curve
+from windcast_model.park import Park
+
+TYPICAL_WIND = (7.0, 2.2)  # Weibull scale in m/s and shape, at hub height inland
+TYPICAL_DAYS = 10  # of readings, which weigh as much as the typical site
+# (share of the variance, time constant in hours), shared by the park and then per turbine
+SHARED = ((0.86, 22.0), (0.11, 0.9))
+OWN = (0.03, 0.5)
+
+_SCORES = np.linspace(-4, 4, 401)
+
+
+def fallback_paths(
+    park: Park, wind: Floats, power: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """Paths (wind or power, lead, turbine, path) after readings (interval, turbine).
+
+    Power is a share of rated power.
+    """
+    free = _gauss_markov(*OWN, park, (park.size, count), rng)
+    for share, hours in SHARED:
+        free += _gauss_markov(share, hours, park, (1, count), rng)
+    memory = _correlation(np.arange(1, park.horizon + 1), park)[:, None, None]
+    scale, shape = TYPICAL_WIND
+    levels = (np.arange(TYPICAL_DAYS * park.per_day) + 0.5) / (TYPICAL_DAYS * park.per_day)
+    typical = scale * (-np.log1p(-levels)) ** (1 / shape)
+    paths = np.empty((2, park.horizon, park.size, count), np.float32)
+    for variable, (values, prior) in enumerate([(wind, typical), (power, generic_curve(typical))]):
+        sample = np.sort(np.concatenate([values[np.isfinite(values)], prior.repeat(park.size)]))
+        score, trust = _last_score(values, sample, park)
+        start = (trust * score)[:, None] + np.sqrt(1 - trust**2) * free[0]
+        scores = free[1:] + memory * (start - free[0])
+        paths[variable] = np.interp(scores, _SCORES, np.quantile(sample, ndtr(_SCORES)))
+    return paths
+
+
+def _last_score(values: Floats, sample: Floats, park: Park) -> tuple[Floats, float]:
+    """Each turbine's normal score when the park last reported, and how much that still tells."""
+    last = int(last_true(np.isfinite(values).any(axis=1))[-1])
+    if last < 0:
+        return np.zeros(park.size), 0.0
+    recent = carry_forward(values[max(0, last - 1) : last + 1])[-1]
+    recent = fill(recent, known_mean(recent, axis=0))
+    rank = (np.searchsorted(sample, recent) + np.searchsorted(sample, recent, side="right")) / 2
+    age = np.array(len(values) - 1 - last)
+    return ndtri(rank / len(sample)).clip(-4, 4), min(float(_correlation(age, park)), 1.0)
+
+
+def _correlation(steps: np.ndarray, park: Park) -> Floats:
+    elapsed = steps * park.step_seconds / 3600
+    return np.asarray(sum(share * np.exp(-elapsed / hours) for share, hours in (*SHARED, OWN)))
+
+
+def _gauss_markov(
+    variance: float, hours: float, park: Park, shape: tuple[int, int], rng: np.random.Generator
+) -> Floats:
+    """A stationary first-order process, from the origin to the horizon."""
+    keep = np.exp(-park.step_seconds / 3600 / hours)
+    x = rng.standard_normal((park.horizon + 1, *shape), dtype=np.float32) * np.sqrt(variance)
+    for t in range(1, len(x)):
+        x[t] = keep * x[t - 1] + np.sqrt(1 - keep**2) * x[t]
+    return np.asarray(x)

@@ -1,0 +1,77 @@
+"""A forecast is a set of joint sample paths. Every published number summarises them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from windcast_model.arrays import Floats
+from windcast_model.park import Park
+
+DEFAULT_LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
+DEFAULT_PATHS = 1000
+
+
+class Mode(StrEnum):
+    NORMAL = "normal"
+    DEGRADED = "degraded"
+    FALLBACK = "fallback"
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Arrays (lead, site), where the sites are the turbines and then the park."""
+
+    mean: Floats
+    median: Floats
+    quantiles: Floats  # (level, lead, site)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    park: Park
+    origin: int  # the last closed interval; lead 0 of the paths is the one after it
+    model: str
+    mode: Mode
+    reasons: tuple[str, ...]
+    power: Floats  # kW, (lead, turbine, path)
+    wind_speed: Floats | None  # m/s, the same; None for a park that measures none
+
+    def power_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary:
+        """The park's figures are those of the paths' sums."""
+        return summarise(with_total(self.power), levels)
+
+    def wind_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary | None:
+        """The park's wind speed is the mean over its turbines."""
+        if self.wind_speed is None:
+            return None
+        return summarise(with_mean(self.wind_speed), levels)
+
+
+def with_total(values: Floats) -> Floats:
+    """An array with turbines on axis 1, and their sum as one more."""
+    return np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)
+
+
+def with_mean(values: Floats) -> Floats:
+    """An array with turbines on axis 1, and their mean as one more."""
+    return np.concatenate([values, values.mean(axis=1, keepdims=True)], axis=1)
+
+
+def summarise(paths: Floats, levels: Sequence[float]) -> Summary:
+    """Summarise over the last axis."""
+    ranked = np.sort(paths, axis=-1)
+    quantiles = np.moveaxis(sorted_quantiles(ranked, np.array([0.5, *levels])), -1, 0)
+    return Summary(ranked.mean(axis=-1, dtype=np.float64), quantiles[0], quantiles[1:])
+
+
+def sorted_quantiles(ranked: Floats, levels: Floats) -> Floats:
+    """Quantiles along the last, sorted axis. Value `k` of `n` stands at level `(k + 0.5) / n`."""
+    count = ranked.shape[-1]
+    position = (levels * count - 0.5).clip(0, count - 1)
+    low = position.astype(int)
+    below = ranked[..., low].astype(np.float64)
+    return np.asarray(
+        below + (position - low) * (ranked[..., np.minimum(low + 1, count - 1)] - below)
+    )

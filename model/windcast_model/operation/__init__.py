@@ -1,0 +1,1 @@
+"""What turbines and their sensors do besides following the wind: stops, limits and faults."""

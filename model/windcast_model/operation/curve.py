@@ -1,0 +1,41 @@
+"""The empirical power curve of each turbine."""
+
+import numpy as np
+
+from windcast_model.arrays import Floats
+
+SPEEDS = np.arange(0, 30.1, 0.5)  # m/s, at which a curve is tabulated
+STANDSTILL = 0.003  # share of rated power up to which a turbine produces nothing
+SMALLEST_BIN = 8  # readings
+
+
+def generic_curve(wind: Floats) -> Floats:
+    """The share of rated power of a typical turbine, with cut-in at 3 m/s and rated at 12.5."""
+    ramp = ((wind - 3) / 9.5).clip(0, 1) ** 1.35
+    return np.asarray(ramp**2 * (3 - 2 * ramp) * 0.75 + ramp * 0.25)
+
+
+def fit_curves(wind: Floats, power: Floats) -> Floats:
+    """Array (turbine, speed): the median share of rated power while producing, never falling.
+
+    A turbine with too few readings gets the park's curve, and a park without any a curve of zero.
+    """
+    park = _curve(wind.ravel(), power.ravel(), np.zeros(len(SPEEDS)))
+    return np.array([_curve(w, p, park) for w, p in zip(wind.T, power.T, strict=True)])
+
+
+def _curve(wind: Floats, power: Floats, otherwise: Floats) -> Floats:
+    producing = np.isfinite(wind) & (power > STANDSTILL)
+    bins, power = np.rint(wind[producing] / SPEEDS[1]), power[producing]
+    filled = [k for k in range(1, len(SPEEDS)) if np.count_nonzero(bins == k) >= SMALLEST_BIN]
+    if len(filled) < SMALLEST_BIN:
+        return otherwise
+    medians = [np.median(power[bins == k]) for k in filled]
+    lowest = int(np.argmin(medians))  # below it, power in a calm is a fault of the anemometer
+    speeds = SPEEDS[[filled[lowest] - 1, *filled[lowest:]]]
+    return np.maximum.accumulate(np.interp(SPEEDS, speeds, [0, *medians[lowest:]]))
+
+
+def expected_power(curves: Floats, wind: Floats) -> Floats:
+    """The curves' shares of rated power at wind speeds (interval, turbine)."""
+    return np.column_stack([np.interp(w, SPEEDS, c) for w, c in zip(wind.T, curves, strict=True)])

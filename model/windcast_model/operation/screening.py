@@ -1,0 +1,88 @@
+"""Recognise readings that say nothing about the wind: sensor faults, stops and limits.
+
+Every rule looks only backward, so a reading gets the same verdict live as in a refit.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from windcast_model.arrays import Floats, Ints, Mask, known_mean, run_length
+from windcast_model.operation.curve import STANDSTILL, expected_power
+from windcast_model.park import History, Park
+
+POSSIBLE_WIND = (0.0, 60.0)  # m/s, as a mean over an interval
+POSSIBLE_POWER = (-0.1, 1.25)  # share of rated power
+CALM = 1.0  # m/s; an anemometer may truly rest below this
+POWER_WITHOUT_WIND = 0.15  # share of rated power that is impossible in a calm
+FROZEN_ROWS = 6  # equal wind speeds on end
+DEAD_LINK_ROWS = 3  # equal wind speeds and equal powers on end
+LOOK_BACK = FROZEN_ROWS  # rows that a verdict depends on
+GOOD_WIND = 0.04  # expected share of rated power above which standstill is a stop
+GOOD_NEIGHBOURS = 0.15  # the same where only the other turbines' power tells of the wind
+# Output is limited when it is below this share of what this much less wind would give.
+LIMIT_SHARE, LIMIT_WIND_MARGIN, LIMIT_MARGIN = 0.85, 1.0, 0.02
+
+
+class Status(IntEnum):
+    UNKNOWN = 0  # no reading, or standstill in too little wind to tell
+    RUNNING = 1
+    STOPPED = 2
+    LIMITED = 3
+
+
+@dataclass(frozen=True)
+class Screened:
+    """Arrays (interval, turbine), with power as a share of rated power."""
+
+    wind: Floats  # NaN where missing or faulty
+    power: Floats  # the same
+    expected: Floats  # the power that the wind should give
+    status: Ints
+
+    @property
+    def readings(self) -> Floats:
+        """Array (interval, wind or power, turbine) of what the wind alone explains."""
+        free = np.where(self.status >= Status.STOPPED, np.nan, self.power)
+        return np.stack([self.wind, free], axis=1)
+
+
+def plausible(history: History, park: Park) -> tuple[Floats, Floats]:
+    """Wind speed and share of rated power, with NaN for impossible and frozen values."""
+    wind = _within(history.wind_speed, POSSIBLE_WIND)
+    power = _within(history.power / park.rated_kw, POSSIBLE_POWER)
+    same_wind = _repeats(wind) & (wind >= CALM)
+    dead = run_length(same_wind & _repeats(power) & (power > STANDSTILL) & (power < 0.97))
+    dead_link = dead >= DEAD_LINK_ROWS - 1
+    frozen = run_length(same_wind) >= FROZEN_ROWS - 1
+    stuck_at_rest = (wind < CALM) & (power > POWER_WITHOUT_WIND)
+    return (
+        np.where(frozen | dead_link | stuck_at_rest, np.nan, wind),
+        np.where(dead_link, np.nan, power),
+    )
+
+
+def screen(history: History, park: Park, curves: Floats) -> Screened:
+    wind, power = plausible(history, park)
+    producing = power > STANDSTILL
+    expected = expected_power(curves, wind)
+    neighbours = known_mean(np.where(producing, power, np.nan), axis=1)[:, None]
+    good_wind = np.where(np.isnan(wind), neighbours > GOOD_NEIGHBOURS, expected > GOOD_WIND)
+    least = LIMIT_SHARE * expected_power(curves, wind - LIMIT_WIND_MARGIN) - LIMIT_MARGIN
+    status = np.select(
+        [good_wind & (power <= STANDSTILL), producing & (power < least), producing],
+        [Status.STOPPED, Status.LIMITED, Status.RUNNING],
+        Status.UNKNOWN,
+    )
+    return Screened(wind, power, expected, status)
+
+
+def _within(values: Floats, limits: tuple[float, float]) -> Floats:
+    return np.where((values >= limits[0]) & (values <= limits[1]), values, np.nan)
+
+
+def _repeats(values: Floats) -> Mask:
+    same = np.zeros(values.shape, dtype=bool)
+    same[1:] = values[1:] == values[:-1]
+    return same

@@ -1,0 +1,1 @@
+"""The model of Ziel, Croonenbroeck and Ambach: threshold VARMA with power-TGARCH."""

@@ -1,0 +1,107 @@
+"""The paper's two lag tables: which regressors the lasso may choose from, in each equation."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcast_model.arrays import Floats, Mask
+from windcast_model.paper.terms import LINEAR, TERM, Equation, Series, Terms
+from windcast_model.park import Park
+
+DECILES = np.arange(1, 10) / 10
+# At most sites the ninth decile of wind lies below the knee of the power curve.
+UPPER_TAIL = np.array([0.94, 0.97, 0.985, 0.995])
+NEAR_LAGS = 2  # thresholds and seasons apply up to this lag
+
+
+@dataclass(frozen=True)
+class _Group:
+    series: Series
+    own: Sequence[int]  # lags of the equation's own turbine
+    others: Sequence[int]
+    thresholds: bool = False
+
+
+def short_lags(park: Park) -> list[int]:
+    """The last hour: 1 to 6 at a step of ten minutes."""
+    return list(range(1, max(park.steps(hours=1), NEAR_LAGS) + 1))
+
+
+def long_lags(park: Park) -> list[int]:
+    """The last 400 minutes and this time yesterday: 1 to 40 and 140 to 150 at ten minutes."""
+    minutes = park.step_seconds / 60
+    yesterday = range(math.floor(1400 / minutes), math.ceil(1500 / minutes) + 1)
+    return [*range(1, math.ceil(400 / minutes) + 1), *yesterday]
+
+
+def _groups(equation: Equation, park: Park) -> list[_Group]:
+    short, long = short_lags(park), long_lags(park)
+    match equation:
+        case Equation.WIND:
+            return [
+                _Group(Series.WIND, long, short, thresholds=True),
+                _Group(Series.WIND_RESIDUAL, short, short),
+            ]
+        case Equation.WIND_VOLATILITY:
+            return [
+                _Group(Series.WIND_RISE, long, short),
+                _Group(Series.WIND_FALL, long, short),
+                _Group(Series.WIND_VOLATILITY, short, short),
+                _Group(Series.WIND, [1], []),
+            ]
+        case Equation.POWER:
+            return [
+                _Group(Series.POWER, long, short, thresholds=True),
+                _Group(Series.WIND, [0, *long], [0, *short], thresholds=True),
+                _Group(Series.POWER_RESIDUAL, short, short),
+                _Group(Series.WIND_RESIDUAL, [0, *short], [0, *short]),
+            ]
+        case Equation.POWER_VOLATILITY:
+            return [
+                _Group(Series.POWER_RISE_ROOT, long, short),
+                _Group(Series.POWER_FALL_ROOT, long, short),
+                _Group(Series.POWER_VOLATILITY_ROOT, short, short),
+                _Group(Series.WIND_RISE_ROOT, long, short),
+                _Group(Series.WIND_FALL_ROOT, long, short),
+                _Group(Series.WIND_VOLATILITY_ROOT, short, short),
+                _Group(Series.SLOPE_ROOT, [0], []),
+            ]
+
+
+def thresholds(values: Floats, levels: Floats = DECILES) -> Floats:
+    """The distinct quantiles of a series, without those that ties put at its ends."""
+    low, high = values.min(), values.max()
+    apart = 0.002 * (high - low)
+    cuts = np.quantile(values, levels)
+    distinct = np.diff(cuts, prepend=low) > apart
+    return np.asarray(cuts[distinct & (cuts < high - apart)])
+
+
+def candidates(
+    equation: Equation,
+    target: int,
+    park: Park,
+    known: Collection[Series],
+    cuts: dict[tuple[Series, int], Floats],
+    curve_cuts: Floats,
+) -> tuple[Terms, Mask]:
+    """The regressors of one equation, the constant first, and which of them vary with the season.
+
+    Series that are not `known` yet are left out. `cuts` holds the thresholds by series and
+    turbine, and `curve_cuts` those for the target's own wind at lag 0.
+    """
+    rows = [(Series.ONE, target, 0, LINEAR)]
+    for group in _groups(equation, park):
+        if group.series not in known:
+            continue
+        for turbine in range(park.size):
+            for lag in group.own if turbine == target else group.others:
+                rows.append((group.series, turbine, lag, LINEAR))
+                if group.thresholds and lag <= NEAR_LAGS:
+                    on_curve = lag == 0 and turbine == target
+                    levels = curve_cuts if on_curve else cuts[group.series, turbine]
+                    rows += [(group.series, turbine, lag, level) for level in levels]
+    table = np.array([(equation, target, *row, 0, 0, 0.0) for row in rows], dtype=TERM)
+    return table, table["lag"] <= NEAR_LAGS

@@ -1,0 +1,80 @@
+"""A fitted model, and its state as readings arrive."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from windcast_model.arrays import Floats, run_length
+from windcast_model.paper import bootstrap, recursion
+from windcast_model.paper.candidates import long_lags
+from windcast_model.paper.recursion import Pool, Program
+from windcast_model.paper.terms import Terms
+from windcast_model.park import Park
+
+# Paths start where a gap began, so that they have spread by the origin. While other turbines
+# report, the spread stops growing much sooner than when the whole park is silent.
+PARTIAL_GAP_HOURS = 2
+
+
+@dataclass(frozen=True)
+class PaperModel:
+    terms: Terms
+    bounds: Floats  # (wind or power, low or high, turbine)
+    correlation: Floats  # between two turbines' standardised residuals, for wind and for power
+    pool: Pool
+    typical: Floats  # the mean state (series, turbine), from which a filter starts
+    growth: Floats  # per interval, of each of `stability.LOOPS`; below 1 is stable
+
+    @cached_property
+    def program(self) -> Program:
+        return recursion.compile_terms(self.terms, self.bounds, self.correlation)
+
+    @property
+    def has_wind(self) -> bool:
+        return bool(self.bounds[0, 1].any())
+
+
+class Filter:
+    """The residuals and volatilities of the latest intervals. An update's cost is constant."""
+
+    def __init__(self, model: PaperModel, park: Park, first: int) -> None:
+        self._model, self._park = model, park
+        self._depth = max(long_lags(park))
+        self._end = first
+        self.state: Floats = np.repeat(model.typical[None], self._depth + park.horizon, axis=0)
+        self._readings: Floats = np.full((park.horizon, 2, park.size), np.nan)
+
+    def update(self, readings: Floats) -> None:
+        """Take the next intervals' readings (interval, wind or power, turbine)."""
+        if not self._model.has_wind:
+            readings = np.stack([np.zeros_like(readings[:, 1]), readings[:, 1]], axis=1)
+        state = recursion.run_filter(
+            self._model.program, self.state, self._end, self._park.per_day, readings
+        )
+        self.state = state[len(readings) :].copy()
+        self._readings = np.concatenate([self._readings, readings])[len(readings) :]
+        self._end += len(readings)
+
+    def simulate(self, count: int, rng: np.random.Generator) -> Floats:
+        """Paths (wind or power, lead, turbine, path) over the horizon after the last update."""
+        park, back = self._park, self._gap()
+        start = len(self.state) - back
+        future = np.full((park.horizon, 2, park.size), np.nan)
+        paths = recursion.run_paths(
+            self._model.program,
+            self.state[start - self._depth : start],
+            self._end - back,
+            park.per_day,
+            np.concatenate([self._readings[len(self._readings) - back :], future]),
+            self._model.pool,
+            bootstrap.uniform_draws(back + park.horizon, count, rng),
+        )
+        return paths[:, back:]
+
+    def _gap(self) -> int:
+        """How many of the latest intervals the paths have to cross before the origin."""
+        missing = np.isnan(self._readings)[:, 0 if self._model.has_wind else 1 :]
+        whole = run_length(missing[:, 0].all(axis=1))[-1]
+        partial = run_length(missing.any(axis=(1, 2)))[-1]
+        return int(max(whole, min(partial, self._park.steps(hours=PARTIAL_GAP_HOURS))))

@@ -1,0 +1,35 @@
+import pytest
+from hypothesis import settings
+
+from tests.support.parks import simulated_park
+from tests.support.processes import Mosquitto, Site
+from windcast_model import training
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=150, database=None
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def fitted():
+    """A simulated park, 80 days of its history, and a model of the first 60."""
+    park, history = simulated_park(80)
+    window = history.between(history.first, history.first + 60 * park.per_day)
+    return park, history, training.fit(park, window)
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    broker = Mosquitto(tmp_path / "mosquitto")
+    broker.start()
+    yield broker
+    broker.stop()
+
+
+@pytest.fixture
+def site(tmp_path):
+    """A folder with a config, in which commands and the daemon run as real processes."""
+    site = Site(tmp_path)
+    yield site
+    site.close()

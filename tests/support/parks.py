@@ -1,0 +1,55 @@
+"""Parks for tests: a simulated one, and the real one that the demo ships."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from windcast.demo.run import DATA
+from windcast.reading import Reading
+from windcast_model.park import History, Park
+
+RATED_KW = 2000.0
+NEW_YEAR_2020 = 1577836800
+
+
+def power_curve(wind):
+    return RATED_KW * np.clip((wind - 3) / 9, 0, 1) ** 2
+
+
+def simulated_park(days, turbines=2, step_seconds=600, seed=0):
+    """Wind that fades over some hours and is shared by the turbines, through a known curve."""
+    rng = np.random.default_rng(seed)
+    park = Park(tuple(f"T{k + 1}" for k in range(turbines)), (RATED_KW,) * turbines, step_seconds)
+    length, keep = round(days * park.per_day), np.exp(-step_seconds / (8 * 3600))
+    shared = lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=length))
+    wind = np.abs(7 + 2.8 * shared[:, None] + 0.25 * rng.normal(size=(length, turbines)))
+    power = power_curve(wind * (1 + 0.015 * rng.normal(size=wind.shape)))
+    direction = np.full(wind.shape, 240.0)
+    return park, History(NEW_YEAR_2020 // step_seconds, wind.round(2), power.round(1), direction)
+
+
+@cache
+def la_haute_borne():
+    table = pd.read_csv(DATA, parse_dates=["time"])
+    wide = table.pivot(index="time", columns="turbine").asfreq("10min")
+    columns = (wide[name].to_numpy() for name in ("wind_speed", "power", "wind_direction"))
+    park = Park(tuple(wide["power"].columns), (2050.0,) * 4)
+    return park, History(int(wide.index[0].timestamp()) // 600, *columns)
+
+
+def copy_of(history):
+    return history.between(history.first, history.end)
+
+
+def readings_of(park, history):
+    return [
+        Reading(
+            (history.first + row) * park.step_seconds,
+            name,
+            *(None if np.isnan(c[row, k]) else float(c[row, k]) for c in history.columns),
+        )
+        for row in range(len(history))
+        for k, name in enumerate(park.turbines)
+    ]

@@ -1,0 +1,230 @@
+"""Real processes for tests: Mosquitto, the windcast command, and an MQTT client to watch them."""
+
+import getpass
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+
+import numpy as np
+import paho.mqtt.client as paho
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from windcast.config import load_config
+from windcast.files.export import write_history
+from windcast.storage.store import Store
+from windcast.times import iso
+
+PATIENCE_SECONDS = 120  # only a failing test waits this long
+
+
+def require(program):
+    """The program's path. Without it the test is skipped, except under CI."""
+    path = shutil.which(program, path=os.environ["PATH"] + ":/usr/sbin:/usr/local/sbin")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+    return path
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def eventually(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def accepts(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Mosquitto:
+    def __init__(self, folder):
+        self.program, self.folder, self.port = require("mosquitto"), folder, free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.process = None
+        folder.mkdir()
+
+    def start(self, settings="allow_anonymous true"):
+        (self.folder / "conf").write_text(
+            f"user {getpass.getuser()}\npersistence true\npersistence_location {self.folder}/\n"
+            f"set_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{settings}\n"
+        )
+        with (self.folder / "log").open("ab") as log:
+            self.process = subprocess.Popen([self.program, "-c", self.folder / "conf"], stderr=log)
+        eventually(lambda: self.process.poll() is not None or accepts(self.port), "Mosquitto")
+        assert self.process.poll() is None, (self.folder / "log").read_text()
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait()
+
+
+class Client:
+    """Publishes, and keeps what the daemon says."""
+
+    def __init__(self, port):
+        self.messages = []
+        self.paho = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self.paho.reconnect_delay_set(0.1, 0.1)
+        subscribed = []
+        self.paho.on_connect = lambda client, *_: client.subscribe("windcast/#", 1)
+        self.paho.on_subscribe = lambda *_: subscribed.append(True)
+        self.paho.on_message = lambda _, __, message: self.messages.append(message)
+        self.paho.connect("127.0.0.1", port)
+        self.paho.loop_start()
+        eventually(lambda: subscribed, "the subscription")
+
+    def publish(self, topic, payload, retain=False, qos=1):
+        if not isinstance(payload, bytes | str):
+            payload = json.dumps(payload)
+        self.paho.publish(topic, payload, qos, retain).wait_for_publish(PATIENCE_SECONDS)
+
+    def send(self, readings, retain=False):
+        for r in readings:
+            payload = {**r._asdict(), "time": iso(r.time)}
+            self.publish(f"windcast/hill/telemetry/{r.turbine}", payload, retain)
+
+    def on(self, topic):
+        return [json.loads(m.payload) for m in self.messages if m.topic == f"windcast/hill/{topic}"]
+
+    def wait_for(self, topic, **fields):
+        """The topic's latest message, once it has these fields."""
+
+        def latest():
+            for message in reversed(self.messages):
+                if message.topic == f"windcast/hill/{topic}":
+                    payload = json.loads(message.payload)
+                    return payload if fields.items() <= payload.items() else None
+            return None
+
+        return eventually(latest, f"{fields} on {topic}")
+
+    def close(self):
+        self.paho.disconnect()
+        self.paho.loop_stop()
+
+
+class Site:
+    def __init__(self, folder):
+        self.folder, self.config, self.log = folder, folder / "windcast.toml", folder / "daemon.log"
+        self.http_port = free_port()
+        self.daemon = None
+        self.clients = []
+
+    def configure(self, park, url=None, clock="telemetry", **sections):
+        """Write the config. Keyword arguments hold further lines for the sections they name."""
+        base = {
+            "park": f'name = "hill"\nturbines = {json.dumps(park.turbines)}\n'
+            f"rated_kw = {park.rated_kw[0]}\nstep_minutes = {park.step_seconds // 60}",
+            "mqtt": f'url = "{url or f"mqtt://127.0.0.1:{free_port()}"}"',
+            "http": f'listen = "127.0.0.1:{self.http_port}"',
+            "clock": f'source = "{clock}"',
+            "forecast": "paths = 200",
+        }
+        self.config.write_text(
+            "".join(f"[{k}]\n{base.get(k, '')}\n{sections.get(k, '')}\n" for k in base | sections)
+        )
+        return load_config(self.config)
+
+    def store(self):
+        config = load_config(self.config)
+        return Store(config.storage.directory, config.layout)
+
+    def fill(self, readings):
+        with self.store() as store:
+            store.import_all(readings)
+
+    def stored(self):
+        with self.store() as store:
+            return list(store.readings(0, 2**40))
+
+    def write_csv(self, name, readings):
+        with (self.folder / name).open("w") as file:
+            write_history(readings, file)
+        return name
+
+    def command(self, *arguments, expect=0):
+        """Run windcast in the folder, where it finds the config by its default name."""
+        result = subprocess.run(
+            [sys.executable, "-m", "windcast", *map(str, arguments)],
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            timeout=3 * PATIENCE_SECONDS,
+        )
+        assert result.returncode == expect, result.stderr
+        assert "Traceback" not in result.stderr
+        return result
+
+    def start(self, **options):
+        with self.log.open("ab") as log:
+            command = [sys.executable, "-m", "windcast", "run", "--config", self.config]
+            self.daemon = subprocess.Popen(command, stderr=log, **options)
+
+    def stop(self):
+        self.daemon.terminate()
+        assert self.daemon.wait(PATIENCE_SECONDS) == 0, self.log.read_text()
+
+    def kill(self):
+        self.daemon.kill()
+        self.daemon.wait()
+
+    def logged(self, text):
+        eventually(lambda: text in self.log.read_text(), f"{text!r} in {self.log}")
+
+    def client(self, broker):
+        self.clients.append(Client(broker.port))
+        return self.clients[-1]
+
+    def get(self, path):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(f"http://127.0.0.1:{self.http_port}{path}") as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def metric(self, name, **labels):
+        for family in text_string_to_metric_families(self.get("/metrics")[1]):
+            for sample in family.samples:
+                if sample.name == f"windcast_{name}" and sample.labels == labels:
+                    return sample.value
+        return None
+
+    def close(self):
+        if self.daemon:
+            self.kill()
+        for client in self.clients:
+            client.close()
+
+
+def assert_valid_forecast(payload, rated_kw):
+    horizon = 48 * 3600 // payload["step_seconds"]
+    assert payload["schema"] == 1
+    assert payload["start"] > payload["origin"]
+    assert bool(payload["reasons"]) == (payload["mode"] != "normal")
+    assert len(json.dumps(payload, separators=(",", ":"))) < 64_000
+    for name, (low, high) in {
+        "power_kw": (-0.03 * rated_kw, 1.03 * rated_kw),
+        "wind_speed_ms": (0, 45),
+    }.items():
+        block = payload[name]
+        quantiles = np.array(block["quantiles"])
+        assert quantiles.shape == (len(payload["levels"]), horizon)
+        assert (np.diff(quantiles, axis=0) >= 0).all()
+        assert block["median"] == block["quantiles"][payload["levels"].index(0.5)]
+        values = np.vstack([quantiles, block["mean"]])
+        assert ((values >= low) & (values <= high)).all()
