@@ -14,8 +14,8 @@ from windcast_model.park import Park
 TYPICAL_WIND = (7.0, 2.2)  # Weibull scale in m/s and shape, at hub height inland
 TYPICAL_DAYS = 10  # of readings, which weigh as much as the typical site
 # (share of the variance, time constant in hours), shared by the park and then per turbine
-SHARED = ((0.86, 22.0), (0.11, 0.9))
-OWN = (0.03, 0.5)
+SHARED = ((0.89, 22.0), (0.09, 1.3))
+OWN = (0.02, 0.5)
 
 _SCORES = np.linspace(-4, 4, 401)
 

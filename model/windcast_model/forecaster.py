@@ -60,7 +60,7 @@ class Forecaster:
             recent = screen(self._recent, park, model.curves)
             wind, power = recent.wind, recent.power
             simulated = self._filter.simulate(paths, rng)
-            impose_outages(model.outages, recent, park, simulated[1], rng)
+            impose_outages(model.outages, recent, simulated[1], rng)
             has_wind = model.paper.has_wind
             reasons = self._name(model.borrowed, "new_turbine: too little history of")
         else:

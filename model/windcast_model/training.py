@@ -18,7 +18,7 @@ from windcast_model.paper.model import PaperModel
 from windcast_model.park import History, Park
 
 WINDOW_DAYS = 365
-LEAST_DAYS = 28  # of readings; on fewer the fitted model is no better than the fallback
+LEAST_DAYS = 21  # of readings; on fewer the fitted model is no better than the fallback
 
 Progress = Callable[[float], None]  # takes the share of the work that is done
 
@@ -77,7 +77,7 @@ def _trimmed(history: History) -> History:
     rows = np.flatnonzero(np.isfinite(history.power).any(axis=1))
     if not len(rows):
         raise TooLittleHistoryError(f"there are no power readings; a fit needs {LEAST_DAYS} days")
-    return history.between(history.first + int(rows[0]), history.first + int(rows[-1]) + 1)
+    return history.between(int(history.first + rows[0]), int(history.first + rows[-1]) + 1)
 
 
 def _days(park: Park, values: Floats) -> float:

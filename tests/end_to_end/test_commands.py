@@ -31,5 +31,5 @@ def test_a_bad_file_is_named_and_nothing_of_the_import_is_stored(site):
 def test_failures_have_their_exit_codes(site):
     assert "windcast init" in site.command("run", expect=2).stderr
     site.configure(simulated_park(1)[0])
-    assert "a fit needs 28 days" in site.command("fit", expect=2).stderr
+    assert "a fit needs 21 days" in site.command("fit", expect=2).stderr
     assert "cannot reach the broker" in site.command("check", expect=1).stdout

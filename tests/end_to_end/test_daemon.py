@@ -13,9 +13,9 @@ from windcast_model.forecaster import Forecaster
 
 
 def test_it_starts_on_the_fallback_and_moves_up_as_history_grows(site, mosquitto):
-    park, history = simulated_park(30)
+    park, history = simulated_park(23)
     readings = readings_of(park, history)
-    cut = 27 * 144 * 2
+    cut = 20 * 144 * 2
     site.configure(park, mosquitto.url)
     site.command("import", site.write_csv("past.csv", readings[:cut]))
     client = site.client(mosquitto)
@@ -95,7 +95,7 @@ def test_on_the_wall_clock_a_silent_turbine_is_not_awaited_for_ever(site, mosqui
 
 
 def test_an_import_and_a_fit_beside_the_running_daemon_are_taken_up(site, mosquitto):
-    park, history = simulated_park(30)
+    park, history = simulated_park(23)
     readings = readings_of(park, history)
     site.configure(park, mosquitto.url)
     client = site.client(mosquitto)

@@ -166,7 +166,7 @@ def test_the_fallback_starts_at_the_only_reading_and_widens(power):
 def test_on_a_real_park_the_model_beats_persistence_and_its_volatility_stays_bounded():
     park, history = la_haute_borne()
     start = history.first + 365 * 144
-    model = training.fit(park, history.between(start - 120 * 144, start))
+    model = training.fit(park, until(history, start))
     forecaster, errors = Forecaster(park, model, until(history, start)), []
     for end in range(start + 41, history.end - 288, 41):
         forecaster.update(history.between(end - 41, end))

@@ -8,6 +8,7 @@ import socket
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -55,6 +56,7 @@ class Link:
         self._closing = threading.Event()
         self._waiting: dict[str, bytes] = {}
         self._sending: dict[str, paho.MQTTMessageInfo] = {}
+        self._sent: deque[paho.MQTTMessageInfo] = deque()
         self.connection = 0  # rises when one is lost
         self.connected = False
         self.subscribed_at: float | None = None  # by the monotonic clock
@@ -66,12 +68,12 @@ class Link:
             manual_ack=self._lasting,
         )
         client.reconnect_delay_set(*RECONNECT_SECONDS)
+        client.max_inflight_messages_set(200)
         client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
         client.on_disconnect, client.on_subscribe = self._on_disconnect, self._on_subscribe
         client.on_message = self._on_message
         client.suppress_exceptions = True  # else one would end the thread without a word
-        if self._lasting:
-            client.enable_logger(logging.getLogger("paho"))
+        client.on_log = _log_callback_errors
         if will:
             client.will_set(*will, qos=1, retain=True)
 
@@ -132,12 +134,13 @@ class Link:
         while self.connected and not self.flush() and time.monotonic() < deadline:
             time.sleep(0.01)
 
-    def send(self, messages: Sequence[tuple[str, bytes]]) -> None:
-        """Publish messages that are not retained, and wait until the broker has them."""
+    def send(self, messages: Sequence[tuple[str, bytes]], *, unconfirmed: int = 0) -> None:
+        """Publish without retaining, and wait until the broker has all but the last few."""
+        self._sent.extend(self._client.publish(topic, payload, 1) for topic, payload in messages)
         try:
-            for info in [self._client.publish(topic, payload, 1) for topic, payload in messages]:
-                info.wait_for_publish(3 * CONNECT_SECONDS)
-                if not info.is_published():
+            while len(self._sent) > unconfirmed:
+                self._sent[0].wait_for_publish(3 * CONNECT_SECONDS)
+                if not self._sent.popleft().is_published():
                     raise RuntimeError
         except RuntimeError:
             raise WindcastError(
@@ -195,6 +198,11 @@ class Link:
             with contextlib.suppress(queue.Full):
                 self._inbox.put(message, timeout=0.1)
                 return
+
+
+def _log_callback_errors(_: paho.Client, __: Any, level: int, text: str) -> None:
+    if level == paho.MQTT_LOG_ERR and sys.exc_info()[1] and "exception" in text:
+        log.error("%s", text, exc_info=True)
 
 
 def _confirmed(info: paho.MQTTMessageInfo) -> bool:

@@ -16,6 +16,7 @@ from windcast.times import parse_time
 
 # Mosquitto drops what exceeds 1,000 queued messages for a client, without telling the sender.
 MOST_AHEAD = 600
+IN_FLIGHT = 100  # messages; waiting for each confirmation would cost a round trip
 PATIENCE_SECONDS = 60  # for a daemon that says it is online but publishes nothing
 
 
@@ -25,7 +26,8 @@ def by_interval(readings: Iterable[Reading]) -> Iterator[list[Reading]]:
 
 
 def send_interval(link: Link, topics: Topics, readings: list[Reading]) -> None:
-    link.send([(topics.telemetry(r.turbine), encode(telemetry_payload(r))) for r in readings])
+    messages = [(topics.telemetry(r.turbine), encode(telemetry_payload(r))) for r in readings]
+    link.send(messages, unconfirmed=IN_FLIGHT)
 
 
 def replay(config: Config, readings: Iterable[Reading], pause_seconds: float) -> Iterator[int]:
@@ -41,6 +43,7 @@ def replay(config: Config, readings: Iterable[Reading], pause_seconds: float) ->
             daemon.unconfirmed.extend(reading.time for reading in interval)
             yield len(interval)
             time.sleep(pause_seconds)
+        link.send([])
 
 
 class _Follower:

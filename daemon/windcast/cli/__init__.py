@@ -22,7 +22,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "demo": service.demo,
     "init": setup.init,
-    "check": setup.check,
+    "check": service.check,
     "import": data.import_,
     "fit": models.fit,
     "run": service.run,

@@ -1,4 +1,4 @@
-"""The commands that run the daemon."""
+"""The commands that run the daemon, or try what it needs."""
 
 import signal
 import threading
@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from windcast.cli.common import DEFAULT_CONFIG, ConfigPath
+from windcast.errors import WindcastError
 
 
 def run(config: ConfigPath = DEFAULT_CONFIG) -> None:
@@ -35,3 +36,31 @@ def demo(
     from windcast.demo.run import run_demo
 
     run_demo(steps, pause)
+
+
+def check(
+    config: ConfigPath = DEFAULT_CONFIG,
+    listen: Annotated[
+        float, typer.Option(min=0, max=3600, metavar="SECONDS", help="How long to listen.")
+    ] = 5,
+) -> None:
+    """Test the config, the storage and the broker, and show how live messages are read."""
+    from windcast.config import load_config
+    from windcast.service.check import check_broker, check_storage
+
+    settings = load_config(config)
+    park = settings.layout
+    print(f"ok    config: {park.size} turbines, {sum(park.rated_kw):,.0f} kW")
+    failures = []
+    for part, lines in (
+        ("storage", check_storage(settings)),
+        ("broker", check_broker(settings, listen)),
+    ):
+        try:
+            for line in lines:
+                print(line, flush=True)
+        except WindcastError as error:
+            print(f"FAIL  {part}: {error}")
+            failures.append(part)
+    if failures:
+        raise WindcastError(f"the check of {' and '.join(failures)} failed")

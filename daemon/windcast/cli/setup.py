@@ -1,4 +1,4 @@
-"""The commands for setting a park up."""
+"""The command that writes a config."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from windcast.cli.common import DEFAULT_CONFIG, ConfigPath
-from windcast.errors import InputError, WindcastError
+from windcast.errors import InputError
 
 
 def init(
@@ -38,31 +38,3 @@ def init(
     parse_config(text, config)
     config.write_text(text, encoding="utf-8")
     print(f"Wrote {config}. Check the turbines, their rated power and the broker's address in it.")
-
-
-def check(
-    config: ConfigPath = DEFAULT_CONFIG,
-    listen: Annotated[
-        float, typer.Option(min=0, max=3600, metavar="SECONDS", help="How long to listen.")
-    ] = 5,
-) -> None:
-    """Test the config, the storage and the broker, and show how live messages are read."""
-    from windcast.config import load_config
-    from windcast.service.check import check_broker, check_storage
-
-    settings = load_config(config)
-    park = settings.layout
-    print(f"ok    config: {park.size} turbines, {sum(park.rated_kw):,.0f} kW")
-    failures = []
-    for part, lines in (
-        ("storage", check_storage(settings)),
-        ("broker", check_broker(settings, listen)),
-    ):
-        try:
-            for line in lines:
-                print(line, flush=True)
-        except WindcastError as error:
-            print(f"FAIL  {part}: {error}")
-            failures.append(part)
-    if failures:
-        raise WindcastError(f"the check of {' and '.join(failures)} failed")

@@ -73,7 +73,7 @@ def run_demo(steps: int | None, pause: float) -> None:
 
 
 def _start_park(stack: ExitStack, folder: Path, turbines: list[str]) -> Config:
-    """Start a broker, and write a config for it. No usual port is taken: a real park may need it."""
+    """Start a broker, and write a config for it. The usual ports are left to real parks."""
     with (
         socket.create_server(("127.0.0.1", 0)) as one,
         socket.create_server(("127.0.0.1", 0)) as two,

@@ -67,8 +67,8 @@ def _line(payload: Payload, outcome: "pd.Series[float]") -> str:
     low, high = (power["quantiles"][payload["levels"].index(q)][lead] for q in (0.1, 0.9))
     truth = outcome.get(parse_time(payload["origin"], "origin") + 3600, np.nan)
     return (
-        f"forecast at {payload['origin']} ({payload['mode']}): in 1 h {power['median'][lead]:.0f} kW,"
-        f" 80 % band {low:.0f} to {high:.0f}; outcome {truth:.0f} kW"
+        f"forecast at {payload['origin']} ({payload['mode']}):"
+        f" in 1 h {power['median'][lead]:.0f} kW, 80 % band {low:.0f} to {high:.0f}; outcome {truth:.0f} kW"
     )
 
 

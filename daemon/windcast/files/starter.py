@@ -27,7 +27,7 @@ directory = "state"  # relative to this file
 listen = {listen}  # /metrics, /healthz and /readyz
 
 [clock]
-source = {clock}  # "wall" for a live park; "telemetry" takes the time from the readings, for replays
+source = {clock}  # "wall" for a live park; "telemetry" for replays, takes the readings' time
 # grace_seconds = 90  # how long after an interval's end to wait for a missing turbine
 
 [forecast]

@@ -40,7 +40,7 @@ def check_storage(config: Config) -> Iterator[str]:
 
 def check_broker(config: Config, seconds: float) -> Iterator[str]:
     """Listens under a client id of its own, which leaves a running daemon's session alone."""
-    topics = Topics(config)
+    topics, step = Topics(config), config.layout.step_seconds
     count = refused = 0
     with Link(config.mqtt, [topics.telemetry_filter]) as link:
         link.require_connection()
@@ -50,7 +50,6 @@ def check_broker(config: Config, seconds: float) -> Iterator[str]:
             for message in link.receive(0.1):
                 count += 1
                 try:
-                    step = config.layout.step_seconds
                     reading = decode(topics, step, message.topic, message.payload, time.time())
                     verdict = f"read as {_describe(reading)}"
                 except RejectedError as error:
@@ -62,7 +61,7 @@ def check_broker(config: Config, seconds: float) -> Iterator[str]:
     if count:
         yield f"{'note' if refused else 'ok  '}  {count} messages, {refused} of them refused"
     else:
-        yield f"note  no message in {seconds:g} s; --listen {config.layout.step_seconds} waits a whole interval"
+        yield f"note  no message in {seconds:g} s; --listen {step} waits a whole interval"
 
 
 def _describe(reading: Reading) -> str:

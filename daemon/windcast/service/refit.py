@@ -1,4 +1,4 @@
-"""A refit, from the store to the shelf. `windcast fit` calls it, and so does the daemon's worker."""
+"""A refit, from the store to the shelf. `windcast fit` and the daemon's worker call it."""
 
 import time
 
@@ -10,7 +10,7 @@ from windcast_model.training import Model, Progress
 
 
 def fitting_window(config: Config, store: Store, last: int | None = None) -> tuple[int, int]:
-    """The first interval and the end of the window that ends with the newest reading up to `last`."""
+    """The first interval and the end. The window ends with the newest reading up to `last`."""
     park = config.layout
     if last is None:
         last = int(time.time() // park.step_seconds)

@@ -11,7 +11,6 @@ import numpy as np
 
 from windcast_model.arrays import Floats, Ints, kernel, last_true, run_length
 from windcast_model.operation.screening import Screened, Status
-from windcast_model.park import Park
 
 KINDS = (Status.STOPPED, Status.LIMITED)
 AGE_CLASSES = 12  # class k holds the ages from 2**k intervals on
@@ -26,7 +25,7 @@ FLAT = 0.01  # share of rated power; two limited readings this close show a set 
 class Outages:
     onset: Floats  # (kind,): the chance per interval that a running turbine enters a spell
     ending: Floats  # (kind, age class): the chance per interval that a spell ends
-    standstill: Floats  # (turbine,): the share of rated power while stopped, often negative
+    standstill: float  # the share of rated power while stopped, often negative
 
 
 def _spells(status: Ints) -> tuple[Ints, Ints]:
@@ -55,7 +54,7 @@ def fit_outages(screened: Screened) -> Outages:
         ending.append((ends + PRIOR_ENDS) / (exposure + PRIOR_ENDS / prior))
     stopped = screened.power[screened.status == Status.STOPPED]
     idle = min(float(np.median(stopped)), 0) if len(stopped) else 0.0
-    return Outages(np.array(onset), np.array(ending), np.full(status.shape[1], idle))
+    return Outages(np.array(onset), np.array(ending), idle)
 
 
 def current_status(recent: Screened) -> tuple[Ints, Ints]:
@@ -65,32 +64,34 @@ def current_status(recent: Screened) -> tuple[Ints, Ints]:
 
 
 def impose_outages(
-    outages: Outages, recent: Screened, park: Park, power: Floats, rng: np.random.Generator
+    outages: Outages, recent: Screened, power: Floats, rng: np.random.Generator
 ) -> None:
     """Lay present and future spells over paths (lead, turbine, path) of shares of rated power."""
-    horizon, _, count = power.shape
+    horizon, size, count = power.shape
     status, age = current_status(recent)
     last_seen = last_true(recent.status != Status.UNKNOWN)[-1]
 
-    def durations(kind: int, age: int, unseen: int = 0) -> Ints:
-        """The intervals that spells have left, when they were last seen `unseen` intervals ago."""
+    def remaining(kind: int, shares: Floats, age: int = 1, unseen: int = 0) -> Ints:
+        """Quantiles of the intervals left to a spell that was last seen `unseen` intervals ago."""
         ages = age - unseen + np.arange(unseen + horizon)
         survival = np.cumprod(1 - outages.ending[kind, _age_class(ages)])[unseen:]
-        return np.asarray(np.searchsorted(-survival, -(rng.permutation(count) + 0.5) / count))
+        return np.asarray(np.searchsorted(-survival, -shares))
 
-    for i in range(park.size):
-        idle, paths = outages.standstill[i], power[:, i]
+    for i in range(size):
         for kind, kind_status in enumerate(KINDS):
             stop = kind_status == Status.STOPPED
-            if outages.onset[kind] > 0:
-                start = rng.geometric(outages.onset[kind], count) - 1
-                end = start + 1 + durations(kind, 1)
-                _limit(paths, start, end, *((1.0, idle) if stop else (TYPICAL_LIMIT, np.inf)))
+            depth = (1.0, outages.standstill) if stop else (TYPICAL_LIMIT, np.inf)
+            which, end = np.arange(count), np.zeros(count, np.int64)
             if status[i] == kind_status:
-                seen = int(last_seen[i])
-                end = durations(kind, int(age[i]), len(recent.status) - 1 - seen)
-                depth = (1.0, idle) if stop else _present_limit(recent, seen, i)
-                _limit(paths, np.zeros(count, np.int64), end, *depth)
+                seen, evenly = int(last_seen[i]), (rng.permutation(count) + 0.5) / count
+                end = remaining(kind, evenly, int(age[i]), len(recent.status) - 1 - seen)
+                present = depth if stop else _present_limit(recent, seen, i)
+                _limit(power, i, which, np.zeros_like(end), end, *present)
+            while len(which) and outages.onset[kind] > 0:
+                start = end + rng.geometric(outages.onset[kind], len(which)) - 1
+                which, start = which[start < horizon], start[start < horizon]
+                end = start + 1 + remaining(kind, rng.random(len(which)))
+                _limit(power, i, which, start, end, *depth)
 
 
 def _present_limit(recent: Screened, row: int, turbine: int) -> tuple[float, float]:
@@ -102,7 +103,9 @@ def _present_limit(recent: Screened, row: int, turbine: int) -> tuple[float, flo
 
 
 @kernel
-def _limit(paths: Floats, start: Ints, end: Ints, factor: float, cap: float) -> None:
-    for p in range(paths.shape[1]):
-        for t in range(start[p], min(end[p], len(paths))):
-            paths[t, p] = min(paths[t, p], paths[t, p] * factor, cap)
+def _limit(
+    power: Floats, turbine: int, which: Ints, start: Ints, end: Ints, factor: float, cap: float
+) -> None:
+    for k, p in enumerate(which):
+        for t in range(start[k], min(end[k], len(power))):
+            power[t, turbine, p] = min(power[t, turbine, p], power[t, turbine, p] * factor, cap)

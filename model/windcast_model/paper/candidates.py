@@ -49,7 +49,6 @@ def _groups(equation: Equation, park: Park) -> list[_Group]:
                 _Group(Series.WIND_RISE, long, short),
                 _Group(Series.WIND_FALL, long, short),
                 _Group(Series.WIND_VOLATILITY, short, short),
-                _Group(Series.WIND, [1], []),
             ]
         case Equation.POWER:
             return [

@@ -2,7 +2,8 @@
 
 The first pass fits thresholds and lags alone, with equal weights. The second adds the lagged
 residuals and volatilities, and weights the mean equations by the inverse variances. After each
-stage the live filter is run over the window, so the next stage learns from what the daemon will see.
+stage the live filter is run over the window, so the next stage learns from what
+the daemon will see.
 """
 
 from collections.abc import Callable
@@ -77,7 +78,7 @@ def fit_paper(
         means = fit_stage(False, window.readings, weights)
         state = window.filter(merged(np.concatenate([means, volatilities])), correlation, state)
         known = set(Series) - absent - (set() if len(volatilities) else _FED_BACK)
-        sizes = np.abs(window.rows(state, Series.WIND_RESIDUAL, Series.POWER_RESIDUAL))
+        sizes: Floats = np.abs(window.rows(state, Series.WIND_RESIDUAL, Series.POWER_RESIDUAL))
         sizes[:, 1] = np.cbrt(sizes[:, 1])
         volatilities = fit_stage(True, sizes, window.targets.astype(np.float64))
         terms = merged(np.concatenate([means, volatilities]))

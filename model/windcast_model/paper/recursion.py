@@ -333,12 +333,12 @@ def _clip(values: Floats, limits: tuple[float, float], out: Floats) -> None:
 def _cube_root(x: np.float32) -> np.float32:
     """For x >= 0, to 1e-6. Unlike the C library's, it vectorises.
 
-    Square roots give x^(11/32), which two Halley steps turn into x^(1/3).
+    Square roots give x^(21/64), which two Halley steps turn into x^(1/3).
     """
     x = max(x, np.float32(1e-18))
     quarter = np.sqrt(np.sqrt(x))
     sixteenth = np.sqrt(np.sqrt(quarter))
-    y = quarter * sixteenth * np.sqrt(sixteenth)
+    y = quarter * sixteenth * np.sqrt(np.sqrt(sixteenth))
     for _ in range(2):
         cube = y * y * y
         y *= (cube + x + x) / (cube + cube + x)

@@ -17,7 +17,7 @@ def screened(status):
 
 def paths_after(outages, status):
     power = np.full((PARK.horizon, 1, 2000), 0.8, np.float32)
-    impose_outages(outages, screened(status), PARK, power, np.random.default_rng(0))
+    impose_outages(outages, screened(status), power, np.random.default_rng(0))
     return power[:, 0]
 
 
