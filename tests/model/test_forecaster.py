@@ -176,4 +176,4 @@ def test_on_a_real_park_the_model_beats_persistence_and_its_volatility_stays_bou
         assert forecaster._filter.state[:, Series.WIND_VOLATILITY].max() < 2.5
     ours, persistence = np.nanmean(errors, axis=(0, 2, 3))
     assert ours < 0.95 * persistence
-    assert model.growth.max() < 1
+    assert model.paper.growth.max() < 1

@@ -68,7 +68,8 @@ def _line(payload: Payload, outcome: "pd.Series[float]") -> str:
     truth = outcome.get(parse_time(payload["origin"], "origin") + 3600, np.nan)
     return (
         f"forecast at {payload['origin']} ({payload['mode']}):"
-        f" in 1 h {power['median'][lead]:.0f} kW, 80 % band {low:.0f} to {high:.0f}; outcome {truth:.0f} kW"
+        f" in 1 h {power['median'][lead]:.0f} kW, 80 % band {low:.0f} to {high:.0f};"
+        f" outcome {truth:.0f} kW"
     )
 
 
