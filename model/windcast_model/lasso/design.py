@@ -3,6 +3,7 @@
 A column is `(max(series[t - lag], threshold) - centre) * annual[day] * diurnal[time of day]`.
 Rows come in whole days, so the product of all columns with a vector needs one pass over each
 regressor: sum over days with the annual factors, then take a small product with the diurnal ones.
+Where single columns are needed, some days of them are computed at a time, in the processor's cache.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, Mask, kernel
+from windcast_model.arrays import Floats, Ints, Mask
+from windcast_model.lasso import kernels
+from windcast_model.lasso.kernels import Columns
 
 
 @dataclass(frozen=True)
@@ -47,96 +50,54 @@ class Design:
         return regressor, annual, diurnal
 
     @cached_property
-    def _regressors(self) -> tuple[Floats, Ints, Floats, Floats]:
+    def _regressors(self) -> tuple[Ints, Floats, Floats]:
         length = self.series.shape[1]
         start = self.channel.astype(np.int64) * length + (length - self.rows) - self.lag
         return (
-            self.series.ravel(),
             start.astype(np.uint64),
             self.threshold.astype(np.float32),
             self.centre.astype(np.float32),
+        )
+
+    def _columns(self, columns: Ints) -> Columns:
+        regressor, annual, diurnal = (index[columns] for index in self.layout)
+        start, threshold, centre = (values[regressor] for values in self._regressors)
+        return Columns(
+            self.series.ravel(),
+            start,
+            threshold,
+            centre,
+            self.annual[annual],
+            self.diurnal[diurnal],
         )
 
     def products(self, vector: Floats, *, squared: bool = False) -> Floats:
         """`X' vector`, or with `squared` the same for the squares of X's entries."""
         exponent = 2 if squared else 1
         sums = np.zeros((len(self.lag), len(self.annual), self.diurnal.shape[1]), np.float32)
-        annual = self.annual**exponent
-        _sum_days(*self._regressors, self.varying, annual, vector.astype(np.float32), squared, sums)
-        diurnal = self.diurnal.astype(np.float64) ** exponent
-        products = sums.reshape(-1, sums.shape[2]) @ diurnal.T
-        return np.asarray(products.reshape(self._exists.shape)[self._exists])
-
-    def write_columns(
-        self, columns: Ints, shift: Floats, scale: Floats, row_scale: Floats, out: Floats
-    ) -> None:
-        """Write `(column - shift) / scale * row_scale` for some columns into the rows of `out`."""
-        regressor, annual, diurnal = (index[columns] for index in self.layout)
-        flat, start, threshold, centre = self._regressors
-        _write(
-            flat,
-            start[regressor],
-            threshold[regressor],
-            centre[regressor],
-            self.annual[annual],
-            self.diurnal[diurnal],
-            shift.astype(np.float32),
-            (1 / scale).astype(np.float32),
-            row_scale,
-            out,
+        regressors = Columns(
+            self.series.ravel(), *self._regressors, self.annual**exponent, self.diurnal
         )
+        kernels.sum_days(regressors, self.varying, vector.astype(np.float32), squared, sums)
+        products = sums.reshape(-1, sums.shape[2]) @ (self.diurnal**exponent).T
+        return np.asarray(products.reshape(self._exists.shape)[self._exists], np.float64)
 
+    def combination(self, columns: Ints, coefficients: Floats) -> Floats:
+        """`X[:, columns] @ coefficients`."""
+        out = np.zeros(self.rows, np.float32)
+        kernels.combine(self._columns(columns), coefficients.astype(np.float32), out)
+        return out
 
-# Indices are unsigned in the kernels: a test for negative ones would keep loops from vectorising.
+    def cross(
+        self, columns: Ints, new: int, mean: Floats, root: Floats, response: Floats
+    ) -> tuple[Floats, Floats]:
+        """Products of the centred columns times `root` with the last `new` of them.
 
-
-@kernel
-def _sum_days(
-    flat: Floats,
-    start: Ints,
-    threshold: Floats,
-    centre: Floats,
-    varying: Mask,
-    annual: Floats,
-    vector: Floats,
-    squared: bool,
-    sums: Floats,
-) -> None:
-    per_day = np.uint64(sums.shape[2])
-    product = np.empty(sums.shape[2], np.float32)
-    for k in range(len(start)):
-        floor, shift = threshold[k], centre[k]
-        for day in range(annual.shape[1]):
-            row = np.uint64(day) * per_day
-            source = start[k] + row
-            for s in range(per_day):
-                value = max(flat[source + s], floor) - shift
-                product[s] = (value * value if squared else value) * vector[row + s]
-            for a in range(annual.shape[0] if varying[k] else 1):
-                factor = annual[a, day]
-                for s in range(per_day):
-                    sums[k, a, s] += factor * product[s]
-
-
-@kernel
-def _write(
-    flat: Floats,
-    start: Ints,
-    threshold: Floats,
-    centre: Floats,
-    annual: Floats,
-    diurnal: Floats,
-    shift: Floats,
-    gain: Floats,
-    row_scale: Floats,
-    out: Floats,
-) -> None:
-    per_day = np.uint64(diurnal.shape[1])
-    for k in range(len(start)):
-        floor, middle, mean, scale = threshold[k], centre[k], shift[k], gain[k]
-        for day in range(annual.shape[1]):
-            row = np.uint64(day) * per_day
-            source, factor = start[k] + row, annual[k, day]
-            for s in range(per_day):
-                value = (max(flat[source + s], floor) - middle) * factor * diurnal[k, s]
-                out[k, row + s] = (value - mean) * scale * row_scale[row + s]
+        Returns an array (column, new), and the new columns' products with the response.
+        """
+        out = np.zeros((len(columns) + 3, new + 4))
+        columns_ = self._columns(columns)
+        kernels.cross(columns_, mean.astype(np.float32), root, response, new, out)
+        square = np.triu(out[len(columns) - new : len(columns), :new])
+        gram = np.vstack([out[: len(columns) - new, :new], square + np.triu(square, 1).T])
+        return gram, out[len(columns) - new : len(columns), new]

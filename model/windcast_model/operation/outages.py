@@ -81,7 +81,8 @@ def impose_outages(
         for kind, kind_status in enumerate(KINDS):
             stop = kind_status == Status.STOPPED
             depth = (1.0, outages.standstill) if stop else (TYPICAL_LIMIT, np.inf)
-            which, end = np.arange(count), np.zeros(count, np.int64)
+            which: Ints = np.arange(count)
+            end: Ints = np.zeros(count, np.int64)
             if status[i] == kind_status:
                 seen, evenly = int(last_seen[i]), (rng.permutation(count) + 0.5) / count
                 end = remaining(kind, evenly, int(age[i]), len(recent.status) - 1 - seen)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Mask
+from windcast_model.arrays import Floats, Mask, kernel
 from windcast_model.paper.recursion import Pool
 from windcast_model.paper.terms import Series
 
@@ -60,5 +60,18 @@ def build_pool(state: Floats, residuals: Floats, series: Series) -> Pool:
 
 def uniform_draws(length: int, count: int, rng: np.random.Generator) -> Floats:
     """Draws (interval, path), independent in time and evenly spread over the paths."""
-    grid = (np.arange(count) + rng.random((length, 1))) / count
-    return np.asarray(np.minimum(rng.permuted(grid, axis=1), 1 - 1e-6))
+    draws = rng.random((length, count), dtype=np.float32)
+    _shuffled_grid(draws)
+    return draws
+
+
+@kernel
+def _shuffled_grid(uniform: Floats) -> None:
+    """Fisher and Yates' shuffle of each row's grid, driven by the numbers that it replaces."""
+    count = uniform.shape[1]
+    for t in range(len(uniform)):
+        offset = min(uniform[t, 0], np.float32(0.99))
+        for p in range(count):
+            other = min(int(uniform[t, p] * (p + 1)), p)
+            uniform[t, p] = uniform[t, other]
+            uniform[t, other] = (p + offset) / count

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Mask
+from windcast_model.arrays import Floats, Ints, Mask
 from windcast_model.paper.terms import LINEAR, TERM, Equation, Series, Terms
 from windcast_model.park import Park
 
 DECILES = np.arange(1, 10) / 10
 # At most sites the ninth decile of wind lies below the knee of the power curve.
 UPPER_TAIL = np.array([0.94, 0.97, 0.985, 0.995])
+NEIGHBOURS = 7  # so that a park of the paper's eight turbines has all its cross terms
 NEAR_LAGS = 2  # thresholds and seasons apply up to this lag
 
 
@@ -78,9 +79,23 @@ def thresholds(values: Floats, levels: Floats = DECILES) -> Floats:
     return np.asarray(cuts[distinct & (cuts < high - apart)])
 
 
+def sources(level: Floats, neighbours: int) -> Ints:
+    """Array (target, source): each turbine and its most informative neighbours, in rising order.
+
+    `level` is (interval, turbine), without gaps. A neighbour informs by how closely its changes go
+    with the target's changes, at the same time or one interval before.
+    """
+    change = np.diff(level, axis=0).astype(np.float64)
+    change /= np.maximum(np.linalg.norm(change, axis=0), 1e-12)
+    closeness = change.T @ change + change[1:].T @ change[:-1]
+    np.fill_diagonal(closeness, np.inf)
+    return np.sort(np.argsort(-closeness, axis=1, kind="stable")[:, : neighbours + 1], axis=1)
+
+
 def candidates(
     equation: Equation,
     target: int,
+    turbines: Ints,
     park: Park,
     known: Collection[Series],
     cuts: dict[tuple[Series, int], Floats],
@@ -88,14 +103,14 @@ def candidates(
 ) -> tuple[Terms, Mask]:
     """The regressors of one equation, the constant first, and which of them vary with the season.
 
-    Series that are not `known` yet are left out. `cuts` holds the thresholds by series and
+    They read the given `turbines`. Series that are not `known` yet are left out. `cuts` holds the thresholds by series and
     turbine, and `curve_cuts` those for the target's own wind at lag 0.
     """
     rows = [(Series.ONE, target, 0, LINEAR)]
     for group in _groups(equation, park):
         if group.series not in known:
             continue
-        for turbine in range(park.size):
+        for turbine in turbines.tolist():
             for lag in group.own if turbine == target else group.others:
                 rows.append((group.series, turbine, lag, LINEAR))
                 if group.thresholds and lag <= NEAR_LAGS:

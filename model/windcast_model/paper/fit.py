@@ -8,12 +8,14 @@ the daemon will see.
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from windcast_model.arrays import Floats, Mask, carry_forward, fill, known_mean, run_length
+from windcast_model.lasso.path import Hint
 from windcast_model.paper import bootstrap, recursion, stability
-from windcast_model.paper.candidates import NEAR_LAGS, long_lags
+from windcast_model.paper.candidates import NEAR_LAGS, NEIGHBOURS, long_lags, sources
 from windcast_model.paper.model import PaperModel
 from windcast_model.paper.regression import Regression
 from windcast_model.paper.seasons import DAYS_PER_YEAR
@@ -34,7 +36,7 @@ _FED_BACK = {Series.WIND_VOLATILITY, Series.WIND_VOLATILITY_ROOT, Series.POWER_V
 
 
 def stages(park: Park) -> int:
-    """How often `fit_paper` reports progress."""
+    """How often `fit_paper` calls `Effort.advance`."""
     return PASSES * 2 * park.size
 
 
@@ -44,37 +46,56 @@ def borrowers(readings: Floats) -> Mask:
     return np.asarray(count < BORROWING_SHARE * count.max(axis=1, keepdims=True))
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How a fit is carried out."""
+
+    pool: Executor
+    neighbours: int = NEIGHBOURS
+    advance: Callable[[], None] = lambda: None
+    # By the name of each lasso problem: where to start, and afterwards where it ended.
+    hints: dict[str, Hint] = field(default_factory=dict)
+
+
 def fit_paper(
-    park: Park, first: int, readings: Floats, pool: Executor, advance: Callable[[], None]
+    park: Park, first: int, readings: Floats, effort: Effort, trial: tuple[str, Mask] | None = None
 ) -> PaperModel:
     """Fit on readings (interval, wind or power, turbine) from interval `first` on.
 
     Power is a share of rated power. A park without wind speeds gets the power equations alone.
+    A `trial` has a name and held-out intervals, from which it learns nothing. In a park with wind
+    speeds it gets the wind equations alone. To save time it has only the first pass.
     """
-    window = _Window(park, first, readings)
-    known = {Series.ONE, Series.POWER} | ({Series.WIND} if window.has_wind else set())
+    label, held_out = trial or ("main", None)
+    window = _Window(park, first, readings, held_out)
+    level = Series.WIND if window.has_wind else Series.POWER
+    known = {Series.ONE, Series.POWER, level}
     absent = set() if window.has_wind else _WIND_SERIES
-    state, correlation = window.initial_state(), np.zeros(2)
+    state = window.initial_state()
+    neighbours = sources(state[:, level], effort.neighbours)
+    correlation: Floats = np.zeros(2)
     weights: Floats = window.targets.astype(np.float64)
     volatilities: Terms = np.empty(0, TERM)
 
     def fit_stage(volatility: bool, responses: Floats, weights: Floats) -> Terms:
-        regression = Regression(park, window.first, state, known, window.covers_year)
+        regression = Regression(park, window.first, state, known, window.covers_year, neighbours)
 
         def fit_turbine(i: int) -> Terms:
-            tables = [
-                regression.fit(
-                    Equation(2 * v + volatility), i, responses[:, v, i], weights[:, v, i]
+            tables = []
+            for v in window.variables:
+                equation = Equation(2 * v + volatility)
+                name = f"{label}-{number}-{equation}-{i}"
+                table, effort.hints[name] = regression.fit(
+                    equation, i, responses[:, v, i], weights[:, v, i], effort.hints.get(name)
                 )
-                for v in range(0 if window.has_wind else 1, 2)
-            ]
-            advance()
+                tables.append(table)
+            effort.advance()
             return np.concatenate(tables)
 
-        terms = merged(np.concatenate(list(pool.map(fit_turbine, range(park.size)))))
+        terms = merged(np.concatenate(list(effort.pool.map(fit_turbine, range(park.size)))))
         return stability.stabilised(terms, park, _sample(state))
 
-    for _ in range(PASSES):
+    for number in range(1 if trial else PASSES):
         means = fit_stage(False, window.readings, weights)
         state = window.filter(merged(np.concatenate([means, volatilities])), correlation, state)
         known = set(Series) - absent - (set() if len(volatilities) else _FED_BACK)
@@ -88,7 +109,6 @@ def fit_paper(
         correlation = bootstrap.correlation(residuals)
         weights = _inverse_variances(window, state)
 
-    level = Series.WIND if window.has_wind else Series.POWER
     return PaperModel(
         terms,
         window.bounds,
@@ -113,7 +133,7 @@ def _inverse_variances(window: "_Window", state: Floats) -> Floats:
 class _Window:
     """The readings, padded to whole days, and which of them serve as fitting targets."""
 
-    def __init__(self, park: Park, first: int, readings: Floats) -> None:
+    def __init__(self, park: Park, first: int, readings: Floats, held_out: Mask | None) -> None:
         self._park = park
         self.depth = max(long_lags(park))
         before, after = first % park.per_day, -(first + len(readings)) % park.per_day
@@ -129,9 +149,14 @@ class _Window:
         if not self.has_wind:
             self.readings[:, 0] = 0
         self.bounds = self._bounds()
+        self.covers_year = self._covers_year()
+        self.variables = [0, 1] if self.has_wind else [1]
+        if held_out is not None:
+            self.targets[np.pad(held_out, (before, after))] = False
+            self.variables = self.variables[:1]
+            self.targets[:, 1 - self.variables[0]] = False
 
-    @property
-    def covers_year(self) -> bool:
+    def _covers_year(self) -> bool:
         """Whether every turbine has a week of targets in each twelfth of the year."""
         day = (self.first + np.arange(len(self.readings))) // self._park.per_day
         month = (day / DAYS_PER_YEAR % 1 * 12).astype(int)

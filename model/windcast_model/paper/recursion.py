@@ -146,26 +146,32 @@ def _advance(
     scale = np.empty((size, width), np.float32)
     work = np.empty((3, width), np.float32)
     rows = np.zeros(width, np.int64)
+    room = np.diff(program.starts).max() + 4
+    scratch = np.empty(room, np.float32), np.empty(room, np.float32), np.empty(room, np.uint64)
     for step in range(len(readings)):
         t = len(state) - len(readings) + step
-        now, day, year = state[t], diurnal[step], annual[step]
+        now, cell, day, year = state[t], t * cells, diurnal[step], annual[step]
         now[Series.ONE.value] = 1
         if not expecting:
             _draw_rows(state[t - 1, level_series], draws[step], edges, starts, work, rows)
 
-        _evaluate(program, Equation.WIND.value, flat, t * cells, day[0], year[0], mean)
+        _evaluate(program, Equation.WIND.value, flat, cell, day[0], year[0], scratch, mean)
         _bound(mean, program.bounds[0])
-        _evaluate(program, Equation.WIND_VOLATILITY.value, flat, t * cells, day[1], year[1], scale)
+        _evaluate(
+            program, Equation.WIND_VOLATILITY.value, flat, cell, day[1], year[1], scratch, scale
+        )
         _clip(scale, WIND_VOLATILITY_RANGE, now[Series.WIND_VOLATILITY.value])
         scale[:] = now[Series.WIND_VOLATILITY.value]
         wind, residual = now[Series.WIND.value], now[Series.WIND_RESIDUAL.value]
         _realise(program, 0, readings[step, 0], mean, scale, pool, rows, work, wind, residual)
         _derive_from_wind(now, readings[step, 0], expecting)
 
-        _evaluate(program, Equation.POWER.value, flat, t * cells, day[0], year[0], mean)
+        _evaluate(program, Equation.POWER.value, flat, cell, day[0], year[0], scratch, mean)
         _bound(mean, program.bounds[1])
         _derive_slope(mean, now[Series.SLOPE_ROOT.value])
-        _evaluate(program, Equation.POWER_VOLATILITY.value, flat, t * cells, day[1], year[1], scale)
+        _evaluate(
+            program, Equation.POWER_VOLATILITY.value, flat, cell, day[1], year[1], scratch, scale
+        )
         root = now[Series.POWER_VOLATILITY_ROOT.value]
         _clip(scale, POWER_VOLATILITY_ROOT_RANGE, root)
         for i in range(size):
@@ -184,25 +190,41 @@ def _evaluate(
     cell: int,
     diurnal: Floats,
     annual: Floats,
+    scratch: tuple[Floats, Floats, Ints],
     out: Floats,
 ) -> None:
     """The sum of an equation's terms, for each turbine and path."""
     size, width = out.shape
+    weights, floors, sources = scratch
     for i in range(size):
-        for p in range(width):
-            out[i, p] = 0
-        weight = np.float32(0)
-        owner = equation * size + i
+        # First each regressor's coefficient at this time of day and year.
+        count, weight, owner = 0, np.float32(0), equation * size + i
         for row in range(np.uint64(program.starts[owner]), np.uint64(program.starts[owner + 1])):
             season = diurnal[program.diurnal[row]] * annual[program.annual[row]]
             weight += program.coefficient[row] * season
-            if program.closes[row]:
-                # Unsigned, since a test for negative indices would keep the loop from vectorising.
-                source = np.uint64((cell - program.back[row]) * width)
-                threshold = program.threshold[row]
-                for q in range(np.uint64(width)):
-                    out[i, q] += weight * max(flat[source + q], threshold)
-                weight = np.float32(0)
+            weights[count], floors[count] = weight, program.threshold[row]
+            sources[count] = (cell - program.back[row]) * width
+            count += program.closes[row]
+            weight *= np.float32(1 - program.closes[row])
+        if width == 1:  # the filter; setting up the vector loop would cost more than this
+            total = np.float32(0)
+            for k in range(count):
+                total += weights[k] * max(flat[sources[k]], floors[k])
+            out[i, 0] = total
+            continue
+        for k in range(count, count + 3):
+            weights[k], floors[k], sources[k] = 0, 0, cell * width
+        for p in range(width):
+            out[i, p] = 0
+        for k in range(0, count, 4):
+            w0, w1, w2, w3 = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+            f0, f1, f2, f3 = floors[k], floors[k + 1], floors[k + 2], floors[k + 3]
+            s0, s1, s2, s3 = sources[k], sources[k + 1], sources[k + 2], sources[k + 3]
+            # Unsigned, since a test for negative indices would keep the loop from vectorising.
+            for q in range(np.uint64(width)):
+                out[i, q] += (w0 * max(flat[s0 + q], f0) + w1 * max(flat[s1 + q], f1)) + (
+                    w2 * max(flat[s2 + q], f2) + w3 * max(flat[s3 + q], f3)
+                )
 
 
 @kernel
@@ -333,13 +355,11 @@ def _clip(values: Floats, limits: tuple[float, float], out: Floats) -> None:
 def _cube_root(x: np.float32) -> np.float32:
     """For x >= 0, to 1e-6. Unlike the C library's, it vectorises.
 
-    Square roots give x^(21/64), which two Halley steps turn into x^(1/3).
+    A float's bits are roughly its logarithm, which gives x^(-1/3) to 4 %. Newton's steps refine it.
     """
-    x = max(x, np.float32(1e-18))
-    quarter = np.sqrt(np.sqrt(x))
-    sixteenth = np.sqrt(np.sqrt(quarter))
-    y = quarter * sixteenth * np.sqrt(np.sqrt(sixteenth))
-    for _ in range(2):
-        cube = y * y * y
-        y *= (cube + x + x) / (cube + cube + x)
-    return np.float32(y)
+    x = max(x, np.float32(1e-24))
+    bits = np.float32(np.float32(x).view(np.int32))
+    y = np.int32(np.float32(0x54A23000) - bits * np.float32(1 / 3)).view(np.float32)
+    for _ in range(3):
+        y *= np.float32(4 / 3) - np.float32(1 / 3) * (x * y) * (y * y)
+    return np.float32(x * y * y)

@@ -6,7 +6,7 @@ from sklearn.linear_model import Lasso
 
 from windcast_model.lasso import active_set
 from windcast_model.lasso.design import Design
-from windcast_model.lasso.path import path, select
+from windcast_model.lasso.path import Hint, Problem, select
 
 PER_DAY, DAYS, DEPTH = 24, 60, 4
 ROWS = PER_DAY * DAYS
@@ -39,6 +39,15 @@ def problem():
 def response(matrix, intercept=5.0):
     noise = np.random.default_rng(2).normal(size=ROWS)
     return intercept + matrix[:, [0, 3, 20, 41]] @ [1.0, 0.8, -0.7, 1.5] + 0.5 * noise
+
+
+def path(design, y, weights, **options):
+    problem = Problem(design, y, weights, **options)
+    return (problem.solve(problem.largest * 0.75**k) for k in range(40))
+
+
+def chosen(design, y, weights, most_terms):
+    return select(Problem(design, y, weights), most_terms)[0]
 
 
 def dense(solution, matrix):
@@ -93,23 +102,23 @@ def test_every_solution_meets_the_optimality_conditions(problem):
 
 def test_bic_keeps_the_true_columns_and_few_others(problem):
     design, matrix, weights = problem
-    solution = select(design, response(matrix), weights, most_terms=60)
+    solution = chosen(design, response(matrix), weights, most_terms=60)
     assert {0, 3, 20, 41} <= set(solution.columns)
     assert len(solution.columns) <= 12
-    assert len(select(design, response(matrix), weights, most_terms=2).columns) <= 2
+    assert len(chosen(design, response(matrix), weights, most_terms=2).columns) <= 2
 
 
 def test_rows_of_weight_zero_may_be_missing(problem):
     design, matrix, weights = problem
     y = response(matrix)
-    whole = select(design, y, weights, most_terms=60)
-    gappy = select(design, np.where(weights > 0, y, np.nan), weights, most_terms=60)
+    whole = chosen(design, y, weights, most_terms=60)
+    gappy = chosen(design, np.where(weights > 0, y, np.nan), weights, most_terms=60)
     np.testing.assert_array_equal(gappy.coefficients, whole.coefficients)
 
 
 def test_a_constant_response_gets_only_an_intercept(problem):
     design, _, weights = problem
-    solution = select(design, np.full(ROWS, 3.0), weights, most_terms=60)
+    solution = chosen(design, np.full(ROWS, 3.0), weights, most_terms=60)
     assert solution.intercept == pytest.approx(3)
     assert np.abs(solution.coefficients).sum() < 1e-9
 
@@ -119,3 +128,18 @@ def test_two_equal_columns_share_one_coefficient():
     active_set.solve(np.ones((2, 2)), np.ones(2), np.full(2, 0.25), False, b)
     assert b.sum() == pytest.approx(0.75, abs=1e-5)
     assert (b >= 0).all()
+
+
+@pytest.mark.parametrize("point", [0, 9, 30])
+def test_a_hint_changes_the_search_but_not_its_result(problem, point):
+    design, matrix, weights = problem
+    y = response(matrix)
+    bics = [
+        len(s.columns) * np.log(np.count_nonzero(weights))
+        + np.count_nonzero(weights) * np.log(s.mean_square)
+        for s in path(design, y, weights)
+    ]
+    cold, hint = select(Problem(design, y, weights), 60)
+    assert hint.point == np.argmin(bics)
+    warm, _ = select(Problem(design, y, weights), 60, Hint(point, np.array([1, 2, 3, 10**6])))
+    np.testing.assert_allclose(dense(warm, matrix), dense(cold, matrix), atol=1e-4)

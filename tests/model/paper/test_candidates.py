@@ -1,6 +1,6 @@
 import numpy as np
 
-from windcast_model.paper.candidates import candidates, long_lags, short_lags, thresholds
+from windcast_model.paper.candidates import candidates, long_lags, short_lags, sources, thresholds
 from windcast_model.paper.terms import Equation, Series
 from windcast_model.park import Park
 
@@ -10,7 +10,7 @@ HOUR, LONG = [*range(1, 7)], [*range(1, 41), *range(140, 151)]
 
 def table(equation):
     cuts = {(s, k): np.arange(1.0, 10) for s in (Series.WIND, Series.POWER) for k in range(2)}
-    return candidates(equation, 0, PARK, set(Series), cuts, np.arange(1.0, 10))[0]
+    return candidates(equation, 0, np.arange(2), PARK, set(Series), cuts, np.arange(1.0, 10))[0]
 
 
 def lags(equation, series):
@@ -51,3 +51,10 @@ def test_lags_span_the_same_times_at_an_hourly_step():
 def test_thresholds_are_deciles_without_the_ties_at_standstill():
     np.testing.assert_allclose(thresholds(np.arange(101.0)), np.arange(10, 100, 10))
     np.testing.assert_allclose(thresholds(np.arange(101.0).clip(35)), np.arange(40, 100, 10))
+
+
+def test_neighbours_are_the_turbines_that_share_the_targets_gusts():
+    gusts = np.random.default_rng(0).normal(size=(2000, 8))
+    level = gusts[:, [0, 1, 0, 1, 0, 1]] + 0.5 * gusts[:, 2:]
+    assert sources(level, 2).tolist() == [[0, 2, 4], [1, 3, 5]] * 3
+    assert sources(level, 7).tolist() == [[*range(6)]] * 6

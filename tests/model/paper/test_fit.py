@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from windcast_model.paper import seasons
-from windcast_model.paper.fit import fit_paper
+from windcast_model.paper.fit import Effort, fit_paper
 from windcast_model.paper.model import Filter
 from windcast_model.paper.terms import Equation, Series
 from windcast_model.park import Park
@@ -15,7 +15,7 @@ FIRST, LENGTH = 2_630_016, 144 * 200
 
 def fit(park, readings):
     with ThreadPoolExecutor(1) as pool:
-        return fit_paper(park, FIRST, readings, pool, lambda: None)
+        return fit_paper(park, FIRST, readings, Effort(pool))
 
 
 @pytest.fixture(scope="module")
