@@ -1,9 +1,17 @@
+import os
+
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
+from tests.support.open_meteo import OpenMeteo
 from tests.support.parks import simulated_park
 from tests.support.processes import Mosquitto, Site
 from windcast_model import training
+
+# Tests run side by side, and spinning threads would slow them all down.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=150, database=None
@@ -33,3 +41,11 @@ def site(tmp_path):
     site = Site(tmp_path)
     yield site
     site.close()
+
+
+@pytest.fixture
+def open_meteo(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with OpenMeteo() as server:
+        yield server
+        server.shutdown()

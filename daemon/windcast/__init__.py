@@ -3,5 +3,33 @@
 Only the names in `__all__` are public. Every submodule is private and may change in any release.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from windcast.errors import InputError, WindcastError
+
+if TYPE_CHECKING:
+    from windcast.api import Forecast, Forecaster, Model, backtest, fit, read_history
+    from windcast.evaluation.backtest import Backtest
+
 __version__ = "0.1.0"
-__all__ = ["__version__"]
+__all__ = [
+    "Backtest",
+    "Forecast",
+    "Forecaster",
+    "InputError",
+    "Model",
+    "WindcastError",
+    "__version__",
+    "backtest",
+    "fit",
+    "read_history",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """The API is loaded on first use, so that commands start without pandas."""
+        if name in __all__:
+            return getattr(import_module("windcast.api"), name)
+        raise AttributeError(f"module 'windcast' has no attribute {name!r}")

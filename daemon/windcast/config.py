@@ -4,7 +4,7 @@ import difflib
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 from urllib.parse import urlsplit
 
 from pydantic import (
@@ -89,6 +89,7 @@ class TopicsSection(Section):
     forecast_turbine: str = "{prefix}/{park}/forecast/turbine/{turbine}"
     forecast_park: str = "{prefix}/{park}/forecast/park"
     status: str = "{prefix}/{park}/status"
+    weather: str = "{prefix}/{park}/weather"
 
     @field_validator("*")
     @classmethod
@@ -165,6 +166,7 @@ class ForecastSection(Section):
     levels: list[Annotated[float, Field(ge=0.01, le=0.99)]] = Field(
         [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95], min_length=1, max_length=99
     )
+    method: Literal["windcast", "paper"] = "windcast"
     paths: int = Field(1000, ge=100, le=10_000)
 
     @field_validator("levels")
@@ -181,6 +183,38 @@ class RefitSection(Section):
     cores: int = Field(1, ge=1, le=256)
 
 
+WebAddress = Annotated[str, Field(pattern=r"^https?://[^\s?#@]+$")]
+
+
+class OpenMeteoSection(Section):
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    offshore: bool = False
+    model: str | None = None
+    every_minutes: int = Field(60, ge=15, le=720)
+    api_key_file: LocalPath | None = None
+    url: WebAddress | None = None
+    archive_url: WebAddress | None = None
+
+    @property
+    def forecast_url(self) -> str:
+        return self.url or self._service("api")
+
+    @property
+    def previous_runs_url(self) -> str:
+        """A server of one's own holds its archive too, unless told otherwise."""
+        return self.archive_url or self.url or self._service("previous-runs-api")
+
+    def _service(self, host: str) -> str:
+        return (
+            f"https://{'customer-' if self.api_key_file else ''}{host}.open-meteo.com/v1/forecast"
+        )
+
+
+class WeatherSection(Section):
+    open_meteo: OpenMeteoSection | None = None
+
+
 _DEFAULTS: Any = {}  # a section that is left out is read as an empty one
 
 
@@ -192,6 +226,7 @@ class Config(Section):
     clock: ClockSection = _DEFAULTS
     forecast: ForecastSection = _DEFAULTS
     refit: RefitSection = _DEFAULTS
+    weather: WeatherSection = _DEFAULTS
 
     @property
     def layout(self) -> Park:
@@ -244,6 +279,7 @@ def _keys(section: type[Section]) -> list[tuple[str, ...]]:
     keys: list[tuple[str, ...]] = []
     for name, field in section.model_fields.items():
         keys.append((name,))
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
-            keys += [(name, *rest) for rest in _keys(field.annotation)]
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Section):
+                keys += [(name, *rest) for rest in _keys(kind)]
     return keys

@@ -37,7 +37,7 @@ def parse_duration(text: str, flag: str) -> int:
 
 def duration(seconds: float) -> str:
     """A duration for people, in its largest fitting unit."""
-    span = timedelta(seconds=seconds)
+    span = timedelta(seconds=float(seconds))
     if span < timedelta(minutes=1):
         return f"{seconds:.0f} s"
     if span < timedelta(hours=1):

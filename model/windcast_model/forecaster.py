@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from windcast_model.arrays import Mask
+from windcast_model import calibration
+from windcast_model.arrays import Floats, Mask
+from windcast_model.calibration import Ledger
+from windcast_model.direct.features import past_of
 from windcast_model.fallback import fallback_paths
 from windcast_model.forecast import DEFAULT_PATHS, Forecast, Mode
 from windcast_model.operation.outages import impose_outages
-from windcast_model.operation.screening import LOOK_BACK, plausible, screen
+from windcast_model.operation.screening import LOOK_BACK, Screened, plausible, screen
 from windcast_model.paper.model import Filter
 from windcast_model.park import History, Park
-from windcast_model.training import LEAST_DAYS, Model
+from windcast_model.reshape import reshape
+from windcast_model.training import LEAST_DAYS, Method, Model
+from windcast_model.weather import Weather
 
-# A forecast depends on the model and on this many days of readings. The filter has forgotten its
-# start long before, so a forecaster started this far back agrees with one that ran for years.
+# A forecast depends on the model, the ledger and this many days of readings. The filter has
+# forgotten its start long before, so one started this far back agrees with one that ran for years.
 MEMORY_DAYS = 28
 MOST_NAMED = 5  # turbines in one reason
 
@@ -20,18 +25,36 @@ MOST_NAMED = 5  # turbines in one reason
 class Forecaster:
     """Takes readings in order of time, and forecasts from the last interval that it took.
 
-    Without a model it forecasts by the fallback.
+    Without a model it forecasts by the fallback. `weather` may be replaced as runs arrive, and may
+    hold runs that are not available yet. The ledger is added to as time goes on.
     """
 
-    def __init__(self, park: Park, model: Model | None, history: History) -> None:
+    def __init__(
+        self,
+        park: Park,
+        model: Model | None,
+        history: History,
+        weather: Weather | None = None,
+        ledger: Ledger | None = None,
+        method: Method = "windcast",
+    ) -> None:
         if model is not None and model.park != park:
             raise ValueError("the model was fitted for other turbines, rated powers or step")
         self.park, self.model = park, model
-        length = MEMORY_DAYS * park.per_day
-        start = history.end - length
-        self._recent = history.between(start - length, start)
-        self._filter = Filter(model.paper, park, start) if model else None
+        self.weather = weather or Weather()
+        self.ledger = Ledger() if ledger is None else ledger
+        self._blend = model.blend if model and method == "windcast" else None
+        self._memory = MEMORY_DAYS * park.per_day
+        start = history.end - self._memory
+        if model and self._blend:  # go back far enough to make up the checks that the ledger lacks
+            unchecked = max(model.end, history.end - calibration.KEPT_DAYS * park.per_day)
+            start = min(start, max(history.first, unchecked - self._memory))
+        self._start_at(start)
         self.update(history.between(start, history.end))
+
+    def _start_at(self, first: int) -> None:
+        self._recent = History.blank(first - self._memory, self._memory, self.park.size)
+        self._filter = Filter(self.model.paper, self.park, first) if self.model else None
 
     @property
     def origin(self) -> int:
@@ -41,28 +64,71 @@ class Forecaster:
         """Take later readings. Intervals that are skipped count as missing."""
         if history.first <= self.origin:
             raise ValueError("these readings are not later than the ones already taken")
-        if history.end - self._recent.end > len(self._recent):
-            start = history.end - len(self._recent)
-            self._recent = history.between(start - len(self._recent), start)
-            self._filter = Filter(self.model.paper, self.park, start) if self.model else None
-        new = history.between(self._recent.end, history.end)
+        if history.first - self._recent.end > self._memory:
+            self._start_at(history.first - self._memory)
+        if self.model and self._blend:
+            every = self.park.steps(hours=calibration.CHECK_EVERY_HOURS)
+            first = max(history.first, self.model.end - 1)  # a check must be out of sample
+            for origin in range(first + -first % every, history.end, every):
+                reported = np.isfinite(history.power[origin - history.first]).any()
+                if reported and origin not in self.ledger:
+                    self._take(history, origin + 1)
+                    paths = self._simulate(self._screened(), calibration.CHECK_PATHS, self._rng())
+                    self.ledger.file(self.park, origin, paths[1])
+        self._take(history, history.end)
+
+    def _take(self, history: History, end: int) -> None:
+        new = history.between(self._recent.end, end)
         joined = self._recent.followed_by(new)
-        self._recent = joined.between(new.end - len(self._recent), new.end)
-        if self.model and self._filter:
-            tail = joined.between(new.first - LOOK_BACK, new.end)
+        self._recent = joined.between(end - self._memory, end)
+        if self.model and self._filter and len(new):
+            tail = joined.between(new.first - LOOK_BACK, end)
             self._filter.update(screen(tail, self.park, self.model.curves).readings[LOOK_BACK:])
+            if self._blend:
+                self.ledger.settle(self.park, joined, self.model.curves)
+
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.origin % 2**32)
+
+    def _screened(self) -> Screened:
+        assert self.model
+        return screen(self._recent, self.park, self.model.curves)
+
+    def _simulate(
+        self, recent: Screened, count: int, rng: np.random.Generator, factors: Floats | None = None
+    ) -> Floats:
+        """Paths (wind or power, lead, turbine, path) of what the wind allows."""
+        assert self.model and self._filter
+        paths, paper, blend = self._filter.simulate(count, rng), self.model.paper, self._blend
+        if blend is None:
+            return paths
+        first, direction = self._recent.first, self._recent.wind_direction
+        past = past_of(self.park, first, recent.readings, direction, paper.has_wind)
+
+        def remap(ranked: Floats) -> Floats:
+            blended = blend(ranked, past, self.weather)
+            return blended if factors is None else calibration.widened(blended, factors[:, 0])
+
+        reshape(paths, paper.has_wind, self.model.curves, paper.bounds, remap)
+        if factors is not None:
+            calibration.widen_turbines(self.park, paths[1], factors[:, 1], paper.bounds[1])
+        return paths
 
     def forecast(self, paths: int = DEFAULT_PATHS) -> Forecast:
         """The draws are seeded by the origin, so the same inputs give the same forecast."""
-        park, model = self.park, self.model
-        rng = np.random.default_rng(self.origin % 2**32)
-        if model and self._filter:
-            recent = screen(self._recent, park, model.curves)
-            wind, power = recent.wind, recent.power
-            simulated = self._filter.simulate(paths, rng)
+        park, model, rng = self.park, self.model, self._rng()
+        if model:
+            recent = self._screened()
+            wind, power, has_wind = recent.wind, recent.power, model.paper.has_wind
+            self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
+            factors = self.ledger.factors(park, self.origin) if self._blend else None
+            simulated = self._simulate(recent, paths, rng, factors)
             impose_outages(model.outages, recent, simulated[1], rng)
-            has_wind = model.paper.has_wind
             reasons = self._name(model.borrowed, "new_turbine: too little history of")
+            if self._blend:
+                reasons += self._blend.weather_reasons(
+                    self.weather, self.origin * park.step_seconds
+                )
         else:
             wind, power = plausible(self._recent, park)
             simulated = fallback_paths(park, wind, power, paths, rng)

@@ -5,21 +5,29 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import count
+from typing import Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from windcast_model.arrays import Floats, Mask
+from windcast_model.direct.blend import Blend, fit_blend
+from windcast_model.direct.features import past_of
+from windcast_model.lasso.path import Hint
 from windcast_model.operation.curve import fit_curves
 from windcast_model.operation.outages import Outages, fit_outages
 from windcast_model.operation.screening import plausible, screen
 from windcast_model.paper import fit as paper_fit
+from windcast_model.paper.candidates import NEIGHBOURS
 from windcast_model.paper.model import PaperModel
 from windcast_model.park import History, Park
+from windcast_model.weather import Weather
 
 WINDOW_DAYS = 365
 LEAST_DAYS = 21  # of readings; on fewer the fitted model is no better than the fallback
 
+
+Method = Literal["windcast", "paper"]  # the blend with its calibration, or the paper's model alone
 Progress = Callable[[float], None]  # takes the share of the work that is done
 
 
@@ -37,12 +45,24 @@ class Model:
     outages: Outages
     borrowed: Mask  # the turbines that were fitted on the other turbines' readings
     paper: PaperModel
+    blend: Blend | None = None  # None if it was fitted for the paper's method alone
 
 
 def fit(
-    park: Park, history: History, *, cores: int = 1, progress: Progress = lambda _: None
+    park: Park,
+    history: History,
+    weather: Weather | None = None,
+    *,
+    method: Method = "windcast",
+    neighbours: int = NEIGHBOURS,
+    hints: dict[str, Hint] | None = None,
+    cores: int = 1,
+    progress: Progress = lambda _: None,
 ) -> Model:
-    """Fit on all of `history`. The result does not depend on `cores`."""
+    """Fit on all of `history`. The result does not depend on `cores`.
+
+    `hints` from a fit on nearly the same window save time. They are replaced by this fit's.
+    """
     history = _trimmed(history)
     curves = fit_curves(*plausible(history, park))
     screened = screen(history, park, curves)
@@ -50,17 +70,24 @@ def fit(
     _require_enough(park, history, readings)
     if _days(park, readings[:, 0]) < max(LEAST_DAYS / 2, _days(park, readings[:, 1]) / 10):
         readings[:, 0] = np.nan  # a stray few wind speeds make no wind equation
-    done = count(1)
+    # A blend needs two trial fits besides the main one, and then its learners.
+    done, stages = count(1), paper_fit.stages(park) * (2.2 if method == "windcast" else 1)
+    blend = None
     with threadpool_limits(1), ThreadPoolExecutor(cores) as pool:
-        paper = paper_fit.fit_paper(
-            park,
-            history.first,
-            readings,
-            pool,
-            lambda: progress(next(done) / paper_fit.stages(park)),
-        )
+        hints = {} if hints is None else hints
+        effort = paper_fit.Effort(pool, neighbours, lambda: progress(next(done) / stages), hints)
+        paper = paper_fit.fit_paper(park, history.first, readings, effort)
+        if method == "windcast":
+            past = past_of(park, history.first, readings, history.wind_direction, paper.has_wind)
+            blend = fit_blend(past, readings, weather or Weather(), effort)
     last = np.datetime64((history.end - 1) * park.step_seconds, "s").item()
-    digest = hashlib.sha256(repr(park).encode() + paper.terms.tobytes()).hexdigest()[:6]
+    direct = (
+        [part.learners[0].coefficients for part in (blend.telemetry, blend.weather) if part]
+        if blend
+        else []
+    )
+    content = [repr(park).encode(), *(array.tobytes() for array in (paper.terms, *direct))]
+    digest = hashlib.sha256(b"".join(content)).hexdigest()[:6]
     return Model(
         f"{last:%Y%m%dT%H%M}-{digest}",
         park,
@@ -70,6 +97,7 @@ def fit(
         fit_outages(screened),
         paper_fit.borrowers(readings)[1],
         paper,
+        blend,
     )
 
 

@@ -42,7 +42,7 @@ def test_streaming_equals_batch_through_gaps_and_faults(fitted):
 
 def test_the_state_does_not_grow_with_history(fitted):
     park, history, model = fitted
-    forecaster = Forecaster(park, model, until(history, history.first + 100))
+    forecaster = Forecaster(park, model, until(history, history.first + 100), method="paper")
     size = len(pickle.dumps(forecaster))
     for start in range(history.first + 100, history.end, 500):
         forecaster.update(history.between(start, start + 500))
@@ -166,7 +166,7 @@ def test_the_fallback_starts_at_the_only_reading_and_widens(power):
 def test_on_a_real_park_the_model_beats_persistence_and_its_volatility_stays_bounded():
     park, history = la_haute_borne()
     start = history.first + 365 * 144
-    model = training.fit(park, until(history, start))
+    model = training.fit(park, until(history, start), method="paper")
     forecaster, errors = Forecaster(park, model, until(history, start)), []
     for end in range(start + 41, history.end - 288, 41):
         forecaster.update(history.between(end - 41, end))

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 from windcast.demo.run import DATA
 from windcast.reading import Reading
 from windcast_model.park import History, Park
+from windcast_model.weather import Run
 
 RATED_KW = 2000.0
 NEW_YEAR_2020 = 1577836800
@@ -28,6 +29,25 @@ def simulated_park(days, turbines=2, step_seconds=600, seed=0):
     power = power_curve(wind * (1 + 0.015 * rng.normal(size=wind.shape)))
     direction = np.full(wind.shape, 240.0)
     return park, History(NEW_YEAR_2020 // step_seconds, wind.round(2), power.round(1), direction)
+
+
+def weather_runs(park, history, hours=60, every_hours=12):
+    """Runs that know the park's hourly wind up to an error, on a scale of their own."""
+    rng, per_hour = np.random.default_rng(5), 3600 // park.step_seconds
+    hourly = history.wind_speed.mean(axis=1).reshape(-1, per_hour).mean(axis=1)
+    first, runs = history.first * park.step_seconds, []
+    for start in range(0, len(hourly) - 1, every_hours):
+        ahead = np.arange(start, min(start + hours, len(hourly)))
+        speed = np.abs(0.7 * hourly[ahead] + rng.normal(0, 0.5, len(ahead)))
+        times = first + 3600 * ahead + 1800
+        runs.append(Run(first + 3600 * start, times, speed, np.full(len(ahead), 240.0)))
+    return runs
+
+
+def table_of(park, history):
+    """A history in the canonical layout."""
+    table = pd.DataFrame(readings_of(park, history))
+    return table.assign(time=pd.to_datetime(table["time"], unit="s", utc=True))
 
 
 @cache

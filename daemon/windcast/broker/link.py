@@ -17,7 +17,7 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from windcast.broker.decode import LARGEST_PAYLOAD
+from windcast.broker.fields import LARGEST_PAYLOAD
 from windcast.config import MqttSection
 from windcast.errors import WindcastError
 

@@ -22,6 +22,7 @@ class Topics:
         self._forecast_park = expand(templates.forecast_park)
         self._senders = {self.telemetry(name): name for name in config.park.turbines}
         self.status = expand(templates.status)
+        self.weather = expand(templates.weather)
         self.telemetry_filter = self._telemetry.replace("{turbine}", "+")
 
     def telemetry(self, turbine: str) -> str:

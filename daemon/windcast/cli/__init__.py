@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from windcast import __version__
-from windcast.cli import data, models, service, setup
+from windcast.cli import backtest, data, explain, models, service, setup, weather
 from windcast.errors import WindcastError
 
 app = typer.Typer(
@@ -28,6 +28,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": service.run,
     "replay": data.replay,
     "export": data.export,
+    "backtest": backtest.backtest,
+    "explain": explain.explain,
+    "backfill": weather.backfill,
 }
 for name, command in _COMMANDS.items():
     app.command(name)(command)

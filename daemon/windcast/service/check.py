@@ -4,7 +4,8 @@ import tempfile
 import time
 from collections.abc import Iterator
 
-from windcast.broker.decode import RejectedError, decode
+from windcast.broker.decode import decode
+from windcast.broker.fields import RejectedError
 from windcast.broker.link import Link
 from windcast.broker.topics import Topics
 from windcast.config import Config

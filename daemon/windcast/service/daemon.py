@@ -16,8 +16,11 @@ from windcast.service.engine import Engine
 from windcast.service.intake import Intake
 from windcast.service.metrics import Metrics
 from windcast.service.refitter import Refitter
-from windcast.storage.store import Store, StoreError
+from windcast.storage.database import StoreError
+from windcast.storage.records import newest_run
+from windcast.storage.store import Store
 from windcast.times import iso
+from windcast.weather.poller import Results
 from windcast_model.forecast import Forecast, Mode
 
 log = logging.getLogger(__name__)
@@ -38,6 +41,7 @@ class Daemon:
         store: Store,
         link: Link,
         metrics: Metrics,
+        fetched: Results,
         clock: Callable[[], float] = time.time,
     ) -> None:
         self._config, self._store, self._link = config, store, link
@@ -45,7 +49,7 @@ class Daemon:
         self._park, self._topics = config.layout, Topics(config)
         closer = WallCloser if config.clock.source == "wall" else TelemetryCloser
         self._closer = closer(self._park, config.clock.grace_seconds)
-        self._intake = Intake(config, link, store, metrics)
+        self._intake = Intake(config, link, store, metrics, fetched)
         self._engine = Engine(config, store)
         self._refitter = Refitter(config, store, metrics)
         self._imports = -1
@@ -96,12 +100,15 @@ class Daemon:
 
     def _follow_imports(self) -> None:
         if (imports := self._store.imports) != self._imports:
-            self._closer.resume(self._store.newest(), self._store.number("origin"))
+            self._closer.resume(self._store.newest(), self._store.db.get("origin"))
             self._engine.invalidate()
             self._imports = imports
 
     def _store_messages(self) -> None:
-        for reading in self._intake.commit():
+        readings, runs = self._intake.commit()
+        for run in runs:
+            self._engine.note_weather(run.available_at)
+        for reading in readings:
             interval = reading.time // self._park.step_seconds
             self._closer.note(reading.turbine, interval)
             self._engine.note_change(interval)
@@ -144,7 +151,9 @@ class Daemon:
         self._metrics.origin.set(origin * self._park.step_seconds)
         for mode in Mode:
             self._metrics.mode.labels(mode).set(mode == forecast.mode)
-        self._store.set_number("origin", origin)
+        with self._store.db.transaction():
+            self._store.db.set("origin", origin)
+            self._engine.save_ledger()
 
     def _retain_forecasts(self) -> None:
         for turbine, payload in self._payloads.items():
@@ -169,6 +178,7 @@ class Daemon:
         )
         self._metrics.connected.set(self._link.connected)
         self._metrics.model_end.set(model.end * step if model else math.nan)
+        self._metrics.weather.set(newest_run(self._store.db) or math.nan)
         for turbine in self._park.turbines:
             newest = self._closer.newest.get(turbine, math.nan)
             self._metrics.last_reading.labels(turbine).set(newest * step)

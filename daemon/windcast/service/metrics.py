@@ -5,7 +5,7 @@ import math
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from windcast import __version__
-from windcast.broker.decode import Reason
+from windcast.broker.fields import Reason
 from windcast_model.forecast import Mode
 
 REFIT_RESULTS = ("success", "too_little_history", "failure")
@@ -25,6 +25,11 @@ class Metrics:
         self.last_reading = self._gauge(
             "last_reading_timestamp_seconds", "Start of the newest stored interval.", "turbine"
         )
+
+        self.weather = self._gauge(
+            "last_weather_timestamp_seconds", "When the newest weather run became available."
+        )
+        self.weather_errors = self._counter("weather_fetch_errors", "Failed weather fetches.")
 
         self.forecasts = self._counter("forecasts_published", "Forecasts issued for the park.")
         self.origin = self._gauge("forecast_origin_timestamp_seconds", "The latest origin.")

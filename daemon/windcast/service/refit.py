@@ -3,6 +3,7 @@
 import time
 
 from windcast.config import Config
+from windcast.storage.records import load_weather
 from windcast.storage.shelf import Shelf
 from windcast.storage.store import Store
 from windcast_model import training
@@ -19,15 +20,25 @@ def fitting_window(config: Config, store: Store, last: int | None = None) -> tup
 
 
 def refit(config: Config, last: int | None, cores: int, progress: Progress) -> Model:
-    started = time.monotonic()
+    started, step = time.monotonic(), config.layout.step_seconds
     with Store(config.storage.directory, config.layout) as store:
         imports = store.imports
-        history = store.history(*fitting_window(config, store, last))
-    model = training.fit(config.layout, history, cores=cores, progress=progress)
+        first, end = fitting_window(config, store, last)
+        history = store.history(first, end)
+        weather = load_weather(store.db, first * step, end * step)
+    model = training.fit(
+        config.layout,
+        history,
+        weather,
+        method=config.forecast.method,
+        cores=cores,
+        progress=progress,
+    )
     notes = {
         "fitted_at": int(time.time()),
         "seconds": round(time.monotonic() - started, 1),
         "imports": imports,
+        "method": config.forecast.method,
     }
     Shelf(config.storage.directory).put(model, notes)
     return model

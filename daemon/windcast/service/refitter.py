@@ -49,7 +49,7 @@ class Refitter:
         if end < self._not_before and imports == self._imports_seen:
             return False
         every = park.steps(hours=self._config.refit.every_hours)
-        if engine.model and end - engine.model.end < every and imports == engine.model_imports:
+        if engine.model and end - engine.model.end < every and not engine.is_outdated(imports):
             return False
         lacking = LEAST_DAYS * park.per_day - self._store.intervals_with_power(first, end)
         self._imports_seen = imports

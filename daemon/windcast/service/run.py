@@ -19,6 +19,7 @@ from windcast.service.daemon import Daemon, offline_status
 from windcast.service.http import Response, Route, serving
 from windcast.service.metrics import Metrics
 from windcast.storage.store import Store
+from windcast.weather.poller import polling
 
 log = logging.getLogger(__name__)
 
@@ -33,14 +34,15 @@ def run(config: Config, stop: threading.Event) -> None:
     topics, metrics = Topics(config), Metrics()
     link = Link(
         config.mqtt,
-        [topics.telemetry_filter],
+        [topics.telemetry_filter, topics.weather],
         session=session_id(config),
         will=(topics.status, offline_status(config, "connection lost")),
     )
     with ExitStack() as stack:
         stack.enter_context(sole_daemon(config.storage.directory))
         store = Store(config.storage.directory, config.layout, patience_seconds=2)
-        daemon = Daemon(config, stack.enter_context(store), link, metrics)
+        fetched = stack.enter_context(polling(config.weather.open_meteo))
+        daemon = Daemon(config, stack.enter_context(store), link, metrics, fetched)
         stack.enter_context(serving(config.http.address, _routes(daemon, metrics)))
         log.info(
             "windcast %s forecasts %s on the %s clock; metrics at http://%s/metrics",

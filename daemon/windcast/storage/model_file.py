@@ -85,12 +85,14 @@ def _split(value: Any, name: str, arrays: dict[str, Any]) -> Any:
             )
             for field in dataclasses.fields(value)
         }
+    if isinstance(value, tuple):
+        return [_split(item, f"{name}.{k}", arrays) for k, item in enumerate(value)]
     return value
 
 
 def _join(kind: Any, value: Any, arrays: Any) -> Any:
     if isinstance(value, list):
-        return tuple(value)
+        return tuple(_join(typing.get_args(kind)[0], item, arrays) for item in value)
     if not isinstance(value, dict):
         return value
     if value.keys() == {"array"}:

@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from windcast.broker.decode import RejectedError, decode
+from windcast.broker.decode import decode
+from windcast.broker.fields import RejectedError
 from windcast.broker.topics import Topics
 from windcast.config import parse_config
 from windcast.reading import Reading

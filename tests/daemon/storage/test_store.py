@@ -6,7 +6,8 @@ import pytest
 
 from windcast.errors import InputError
 from windcast.reading import Reading
-from windcast.storage.store import FILE_NAME, Store, StoreError
+from windcast.storage.database import FILE_NAME, StoreError
+from windcast.storage.store import Store
 from windcast_model.park import Park
 
 NAME = "B'); DROP TABLE readings; --"

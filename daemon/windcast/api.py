@@ -1,0 +1,192 @@
+"""The Python API. A history is a pandas table in the canonical layout:
+
+    time, turbine, power[, wind_speed, wind_direction]
+
+Times name the start of an interval, and are UTC unless they say otherwise. Weather is a table of
+`available_at, time, wind_speed[, wind_direction]`.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from windcast import times
+from windcast.errors import InputError
+from windcast.evaluation import frames, plan, runner
+from windcast.evaluation.backtest import Backtest
+from windcast.files.history import read_chunks
+from windcast.storage.model_file import load_model, save_model
+from windcast.weather.files import runs_of, weather_table
+from windcast_model import forecast, forecaster, training
+from windcast_model.arrays import Floats
+from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
+from windcast_model.weather import Run, Weather
+
+
+def read_history(*paths: str | PathLike[str]) -> pd.DataFrame:
+    """Read history files, as `windcast import` does."""
+    table = pd.concat(read_chunks([Path(path) for path in paths]))
+    return table.assign(time=pd.to_datetime(table["time"], unit="s", utc=True))
+
+
+class Model:
+    """A fitted model, from `fit` or `Model.load`."""
+
+    def __init__(self, model: training.Model) -> None:
+        self._model = model
+
+    @property
+    def id(self) -> str:
+        return self._model.id
+
+    def save(self, path: str | PathLike[str]) -> None:
+        save_model(self._model, Path(path))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Model":
+        """Read a file from `save`, a backtest or the daemon's `models` folder."""
+        return cls(load_model(Path(path)))
+
+
+def fit(
+    history: pd.DataFrame,
+    rated_kw: float | Mapping[str, float],
+    *,
+    weather: pd.DataFrame | None = None,
+    cores: int = 1,
+) -> Model:
+    """Fit on all of the history; a year is best. The step is that of its times."""
+    table = frames.from_user(history)
+    park = frames.park_of(table, rated_kw, None)
+    readings, runs = frames.history_of(table, park), Weather(_runs(weather))
+    try:
+        return Model(training.fit(park, readings, runs, cores=cores))
+    except training.TooLittleHistoryError as error:
+        raise InputError(str(error)) from None
+
+
+class Forecast:
+    """Joint sample paths over 48 hours, from `Forecaster.forecast`."""
+
+    def __init__(self, paths: forecast.Forecast) -> None:
+        self._forecast = paths
+        grid = frames.stamps(paths.origin + np.arange(paths.park.horizon + 1), paths.park)
+        self.origin: pd.Timestamp = grid[0]
+        self.times: pd.DatetimeIndex = grid[1:].rename("time")
+        self.turbines: tuple[str, ...] = paths.park.turbines
+        self.mode: str = paths.mode.value
+        self.reasons: tuple[str, ...] = paths.reasons
+
+    @property
+    def power_paths(self) -> Floats:
+        """kW, as an array (path, time, turbine)."""
+        return np.moveaxis(self._forecast.power, 2, 0)
+
+    def power(
+        self, turbine: str | None = None, levels: Sequence[float] = DEFAULT_LEVELS
+    ) -> pd.DataFrame:
+        """The mean, median and quantiles in kW by time, of a turbine or the park's total."""
+        return self._table(self._forecast.power_summary(levels), turbine, levels)
+
+    def wind_speed(
+        self, turbine: str | None = None, levels: Sequence[float] = DEFAULT_LEVELS
+    ) -> pd.DataFrame:
+        """The same in m/s, of a turbine or the park's mean."""
+        summary = self._forecast.wind_summary(levels)
+        if summary is None:
+            raise InputError("the park's history has no wind speeds")
+        return self._table(summary, turbine, levels)
+
+    def _table(
+        self, summary: forecast.Summary, turbine: str | None, levels: Sequence[float]
+    ) -> pd.DataFrame:
+        if turbine not in (*self.turbines, None):
+            raise InputError(f"{turbine!r} is none of the turbines {self.turbines}")
+        if not all(0 < level < 1 for level in levels):
+            raise InputError("a level is a probability between 0 and 1, such as 0.9")
+        site = -1 if turbine is None else self.turbines.index(turbine)
+        values = np.dstack([summary.mean, summary.median, *summary.quantiles])[:, site]
+        return pd.DataFrame(values, self.times, ["mean", "median", *(f"q{q:g}" for q in levels)])
+
+
+class Forecaster:
+    """The forecaster that the daemon runs. It needs the last 28 days of the history."""
+
+    def __init__(
+        self,
+        model: Model,
+        history: pd.DataFrame,
+        *,
+        weather: pd.DataFrame | None = None,
+        method: Literal["windcast", "paper"] = "windcast",
+    ) -> None:
+        if method not in plan.METHODS:
+            raise InputError(f"method is one of {plan.METHODS}")
+        park = model._model.park
+        readings = frames.history_of(frames.from_user(history), park)
+        self._inner = forecaster.Forecaster(
+            park, model._model, readings, Weather(_runs(weather)), method=method
+        )
+
+    def update(self, readings: pd.DataFrame, *, weather: pd.DataFrame | None = None) -> None:
+        """Take the readings of one or more later intervals, and any new weather runs."""
+        inner = self._inner
+        history = frames.history_of(frames.from_user(readings), inner.park)
+        if history.first <= inner.origin:
+            raise InputError("readings must be later than the origin; start a new Forecaster")
+        if weather is not None:
+            now = inner.origin * inner.park.step_seconds
+            known = inner.weather.between(now - forecaster.MEMORY_DAYS * 86400, times.LATEST).runs
+            runs = {run.available_at: run for run in [*known, *_runs(weather)]}
+            inner.weather = Weather(runs.values())
+        inner.update(history)
+
+    def forecast(self, paths: int = DEFAULT_PATHS) -> Forecast:
+        """From the last interval taken. The same inputs give the same forecast."""
+        if not 100 <= paths <= 10_000:
+            raise InputError("paths must be from 100 to 10000")
+        return Forecast(self._inner.forecast(paths))
+
+
+def backtest(
+    history: pd.DataFrame,
+    rated_kw: float | Mapping[str, float],
+    *,
+    models: Sequence[str] = plan.DEFAULT_MODELS,
+    start: str | datetime | None = None,
+    every: str | None = None,
+    random: int | None = None,
+    seed: int = 0,
+    refit_every: str = "91d",
+    window: str = "365d",
+    leads: Sequence[str] | None = None,
+    weather: pd.DataFrame | None = None,
+    paths: int = DEFAULT_PATHS,
+    cores: int = 1,
+) -> Backtest:
+    """As `windcast backtest`, whose flags these are. Durations are text, such as "250min"."""
+    settings = plan.parse_settings(
+        models,
+        str(start) if start else None,
+        every,
+        refit_every,
+        window,
+        leads,
+        random,
+        seed,
+        paths,
+    )
+    table = frames.from_user(history)
+    park = frames.park_of(table, rated_kw, None)
+    readings = frames.history_of(table, park)
+    planned, runs = plan.make_plan(park, readings, settings), Weather(_runs(weather))
+    return Backtest(runner.run(planned, readings, runs, runner.on_cores(cores), lambda *_: None))
+
+
+def _runs(weather: pd.DataFrame | None) -> list[Run]:
+    return [] if weather is None else runs_of(weather_table(weather, "the weather table"))

@@ -1,0 +1,135 @@
+"""The backtest command."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from windcast import times
+from windcast.cli.common import Files, print_table, progress_bar, usable_cores
+from windcast.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _span(text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="DURATION", help=text)  # type: ignore[no-any-return]
+
+
+def backtest(
+    files: Files,
+    rated_kw: Annotated[
+        str, typer.Option(metavar="KW", help="Of one turbine; or by turbine: T1=2050,T2=3000.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="The first origin; by default after a year, or halfway."),
+    ] = None,
+    every: Annotated[str | None, _span("Between origins; by default about 250min.")] = None,
+    random: Annotated[
+        int | None, typer.Option(metavar="N", help="Draw N origins at random instead.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="For --random.")] = 0,
+    refit_every: Annotated[str, _span("Between refits.")] = "91d",
+    window: Annotated[str, _span("Of history to fit on.")] = "365d",
+    models: Annotated[
+        str,
+        typer.Option(
+            metavar="A,B",
+            help="all, or some of windcast, paper, persistence, ar, bvar, var, arma, wppt, gwppt,"
+            " ann, gbm and climatology.",
+        ),
+    ] = "windcast,paper,persistence,climatology",
+    leads: Annotated[
+        str | None, typer.Option(metavar="A,B", help="By default one step, 1h,4h,8h,12h,24h,48h.")
+    ] = None,
+    step: Annotated[
+        str | None, _span("10min, 15min, 30min or 60min; by default the files'.")
+    ] = None,
+    weather: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Archived weather forecasts.")
+    ] = None,
+    paths: Annotated[int, typer.Option(metavar="N", help="Sample paths in a forecast.")] = 1000,
+    cores: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")
+    ] = None,
+) -> None:
+    """Forecast through a history as the daemon would have, and score it against other models."""
+    from windcast.evaluation import frames, plan, runner
+    from windcast.evaluation.backtest import Backtest
+    from windcast.files.history import read_chunks
+    from windcast.weather.files import read_weather
+    from windcast_model.weather import Weather
+
+    names, some_leads = models.split(","), leads.split(",") if leads else None
+    settings = plan.parse_settings(
+        names, start, every, refit_every, window, some_leads, random, seed, paths
+    )
+    ratings = _ratings(rated_kw)
+    import pandas as pd
+
+    table = pd.concat(read_chunks(files))
+    park = frames.park_of(table, ratings, times.parse_duration(step, "--step") if step else None)
+    history = frames.history_of(table, park)
+    planned = plan.make_plan(park, history, settings)
+    runs = Weather(read_weather(weather or []))
+    _require_writable(out)
+    first, last = (times.iso(k * park.step_seconds) for k in planned.origins[[0, -1]])
+    print(f"{len(planned.origins):,} origins from {first} to {last}; fits: {len(planned.blocks)}")
+
+    with ExitStack() as stack:
+        bars = {}
+
+        def report(stage: str, share: float) -> None:
+            if stage not in bars:
+                stack.close()
+                bars[stage] = stack.enter_context(progress_bar(stage))
+            bars[stage](share)
+
+        results = runner.run(
+            planned, history, runs, runner.on_cores(cores or usable_cores()), report
+        )
+    result = Backtest(results)
+    result.save(out, ", ".join(file.name for file in files[:3]))
+    _print_scores(result.scores)
+    for note in results.notes():
+        print(f"Note: {note}")
+    print(f"The report is {out / 'report.html'}; scores.csv and forecasts.csv are beside it.")
+
+
+def _ratings(text: str) -> float | dict[str, float]:
+    try:
+        if "=" not in text:
+            return float(text)
+        pairs = (item.rsplit("=", 1) for item in text.split(","))
+        return {name.strip(): float(kw) for name, kw in pairs}
+    except ValueError:
+        raise InputError(
+            f"--rated-kw: {quoted(text)} is neither 2050 nor T1=2050,T2=3000"
+        ) from None
+
+
+def _require_writable(folder: Path) -> None:
+    """Find out now, not after the work is done."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"--out: cannot write to {folder}: {error.strerror}") from None
+
+
+def _print_scores(scores: "pd.DataFrame") -> None:
+    from windcast.evaluation.tables import headline_grids
+
+    for grid in headline_grids(scores):
+        rows = [
+            [model, *(text + ("*" if best else " ") for text, best in cells)]
+            for model, cells in grid.rows.items()
+        ]
+        if rows:
+            print_table(grid.title, ["", *(f"{lead} " for lead in grid.leads)], rows)
+    print("* is not significantly worse than the best.")

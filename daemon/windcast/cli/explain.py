@@ -1,0 +1,102 @@
+"""The explain command."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, print_table
+from windcast.errors import InputError, quoted
+from windcast.times import duration, iso
+
+if TYPE_CHECKING:
+    from windcast_model.training import Model
+
+
+def explain(
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[MODEL]", help="A model file, such as a backtest's; by default the one in use."
+        ),
+    ] = None,
+    config: ConfigPath = DEFAULT_CONFIG,
+    turbine: Annotated[str | None, typer.Option(metavar="ID", help="Show only this one.")] = None,
+) -> None:
+    """Show which terms the lasso kept, how stable each equation is, and the blend's weights."""
+    from windcast.config import load_config
+    from windcast.storage.model_file import load_model
+    from windcast.storage.shelf import Shelf
+
+    if file is None:
+        shelf = Shelf(load_config(config).storage.directory)
+        if (current := shelf.current()) is None:
+            raise InputError("there is no model yet; `windcast fit` makes one")
+        file = shelf.path(current)
+    elif not file.is_file():
+        raise InputError(f"there is no model file at {file}")
+    model = load_model(file)
+    if turbine is not None and turbine not in model.park.turbines:
+        raise InputError(
+            f"--turbine: {quoted(turbine)} is none of {', '.join(model.park.turbines)}"
+        )
+    step = model.park.step_seconds
+    print(f"Model {model.id}, fitted on {iso(model.first * step)} to {iso(model.end * step)}.")
+    print(f"Lags count intervals of {step // 60} minutes. A root is a cube root.")
+    for name in [turbine] if turbine else model.park.turbines:
+        _print_terms(model, model.park.turbines.index(name))
+    _print_stability(model)
+    _print_blend(model)
+
+
+def _words(name: str) -> str:
+    return "constant" if name == "ONE" else name.lower().replace("_", " ")
+
+
+def _print_terms(model: "Model", target: int) -> None:
+    from windcast_model.paper.explain import groups, ranges
+
+    names, terms = model.park.turbines, model.paper.terms
+    rows = [
+        [
+            _words(group.equation.name),
+            _words(group.series.name),
+            "own" if group.turbine == target else names[group.turbine],
+            ranges(group.lags) if group.series else "",
+            *map(str, (group.terms, group.with_threshold, group.diurnal, group.annual)),
+        ]
+        for group in groups(terms[terms["target"] == target])
+    ]
+    header = ["equation", "series", "turbine", "lags", "terms", "threshold", "diurnal", "annual"]
+    print_table(f"Terms of {names[target]}", header, rows, left=4)
+
+
+def _print_stability(model: "Model") -> None:
+    from windcast_model.paper.stability import LOOPS
+
+    rows = [
+        [loop.name, f"{growth:.4f}", f"{1 - growth:.4f}", "unused"]
+        if growth == 0
+        else [
+            loop.name,
+            f"{growth:.4f}",
+            f"{1 - growth:.4f}",
+            duration(model.park.step_seconds * math.log(0.5) / math.log(growth)),
+        ]
+        for loop, growth in zip(LOOPS, model.paper.growth, strict=True)
+    ]
+    title = "Stability: a disturbance's growth per interval, for all turbines jointly"
+    print_table(title, ["feedback", "growth", "margin", "half-life"], rows)
+
+
+def _print_blend(model: "Model") -> None:
+    if model.blend is None:
+        return
+    parts = {"from telemetry": model.blend.telemetry, "with weather": model.blend.weather}
+    used = {name: part for name, part in parts.items() if part}
+    rows = [
+        [duration(lead * model.park.step_seconds), *(f"{p.weights[k]:.2f}" for p in used.values())]
+        for k, lead in enumerate(model.blend.telemetry.learners[0].knots)
+    ]
+    print_table("The direct model's weight in the blend", ["lead", *used], rows)

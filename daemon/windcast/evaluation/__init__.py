@@ -1,0 +1,1 @@
+"""The backtest: its plan, its tasks, its scores and its report."""

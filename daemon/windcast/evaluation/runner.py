@@ -1,0 +1,152 @@
+"""Runs a backtest's tasks on several cores, and joins their results."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from windcast.evaluation import tasks
+from windcast.evaluation.plan import METHODS, Block, Plan
+from windcast_model.baselines.protocol import Prediction
+from windcast_model.calibration import Ledger
+from windcast_model.direct.blend import LEAST_WEATHER_DAYS
+from windcast_model.forecast import Summary
+from windcast_model.forecaster import MEMORY_DAYS
+from windcast_model.park import History
+from windcast_model.training import Method, Model
+from windcast_model.weather import Weather
+
+ORIGINS_PER_TASK = 100
+FANS = 3
+
+Task = Callable[[], Any]
+Execute = Callable[[Sequence[Task]], Iterator[Any]]  # gives the results in the tasks' order
+Report = Callable[[str, float], None]  # takes a stage's name and the share of it that is done
+
+
+@dataclass(frozen=True)
+class Results:
+    plan: Plan
+    history: History
+    predictions: dict[str, Prediction]  # of the plan's models, and always of persistence
+    fans: dict[str, dict[int, Summary]]
+    models: list[Model | None]  # by block; None where the fallback stood in
+    has_weather: bool
+
+    def notes(self) -> list[str]:
+        """What the user should know before trusting the scores."""
+        notes = []
+        if fallbacks := self.models.count(None):
+            notes.append(
+                f"{fallbacks} of the fitting windows held too few usable readings. There, as in"
+                " the daemon, the simple fallback stood in."
+            )
+        blends = [model.blend for model in self.models if model and model.blend]
+        if self.has_weather and (blind := sum(blend.weather is None for blend in blends)):
+            notes.append(
+                f"{blind} of the fits could not use the weather: they need runs for"
+                f" {LEAST_WEATHER_DAYS} days of their window, up to near its end."
+            )
+        return notes
+
+
+def on_cores(cores: int) -> Execute:
+    def execute(work: Sequence[Task]) -> Iterator[Any]:
+        parallel = Parallel(cores, return_as="generator", batch_size=1, max_nbytes=None)
+        yield from parallel(delayed(task)() for task in work)
+
+    return execute
+
+
+def fan_origins(plan: Plan) -> list[int]:
+    """Evenly spaced, so that nobody has picked them for their looks."""
+    origins = plan.origins
+    return sorted({int(origins[len(origins) * (2 * k + 1) // (2 * FANS)]) for k in range(FANS)})
+
+
+def run(
+    plan: Plan, history: History, weather: Weather, execute: Execute, report: Report
+) -> Results:
+    def stage(name: str, work: Sequence[Task]) -> list[Any]:
+        done = []
+        if work:
+            report(name, 0)
+        for result in execute(work) if work else ():
+            done.append(result)
+            report(name, len(done) / len(work))
+        return done
+
+    def data(first: int, end: int) -> tuple[History, Weather]:
+        step = plan.park.step_seconds
+        return history.between(first, end), weather.between(first * step, (end - 1) * step)
+
+    methods = [cast(Method, name) for name in plan.models if name in METHODS]
+    fits = stage(
+        "Fitting",
+        [
+            partial(tasks.fit_block, plan, block, *data(block.first, block.until))
+            for block in (plan.blocks if methods else ())
+        ],
+    )
+    ledger = _joined_ledger(plan, history, fits)
+    names, work = [], []
+    for name in dict.fromkeys([*plan.models, "persistence"]):
+        for k, block in enumerate(plan.blocks):
+            if name not in methods:
+                names.append(name)
+                work.append(
+                    partial(tasks.run_baseline, plan, name, block, *data(block.first, block.until))
+                )
+                continue
+            for origins in _chunks(block):
+                first = int(origins[0]) + 1 - MEMORY_DAYS * plan.park.per_day
+                inputs = (*data(first, int(origins[-1]) + 1), ledger, fan_origins(plan))
+                names.append(name)
+                work.append(
+                    partial(tasks.forecast_origins, plan, name, fits[k][0], origins, *inputs)
+                )
+    parts: dict[str, list[tasks.Forecasts]] = {name: [] for name in names}
+    for name, part in zip(names, stage("Forecasting", work), strict=True):
+        parts[name].append(part)
+    return Results(
+        plan,
+        history,
+        {name: _joined([part.prediction for part in found]) for name, found in parts.items()},
+        {name: {k: v for part in parts[name] for k, v in part.fans.items()} for name in methods},
+        [model for model, _ in fits],
+        bool(weather),
+    )
+
+
+def _chunks(block: Block) -> list[Any]:
+    return np.array_split(block.origins, -(-len(block.origins) // ORIGINS_PER_TASK))
+
+
+def _joined_ledger(plan: Plan, history: History, fits: list[tuple[Model | None, Ledger]]) -> Ledger:
+    """All blocks' checks, each scored as the daemon would: by the model in use when it matures.
+
+    A forecast uses only the checks that have matured by its origin.
+    """
+    joined = Ledger()
+    for block, (model, ledger) in zip(plan.blocks, fits, strict=False):
+        if model:
+            joined.settle(plan.park, history.between(history.first, block.until), model.curves)
+        joined.open |= ledger.open
+        joined.scores |= ledger.scores
+    # The rest never mature within the backtest. They only have to count as filed.
+    joined.scores |= dict.fromkeys(joined.open, np.empty(0))
+    return Ledger({}, joined.scores)
+
+
+def _joined(parts: list[Prediction]) -> Prediction:
+    winds = [
+        np.full_like(part.power, np.nan) if part.wind_speed is None else part.wind_speed
+        for part in parts
+    ]
+    wind = np.concatenate(winds)
+    return Prediction(
+        np.concatenate([part.power for part in parts]), wind if np.isfinite(wind).any() else None
+    )

@@ -1,0 +1,93 @@
+"""The pieces of a backtest. Each is a pure function, so any process can run it.
+
+None forecasts by itself: `windcast` and `paper` come from the forecaster that the daemon runs.
+"""
+
+from collections.abc import Collection
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from windcast.evaluation.plan import LEVELS, Block, Plan
+from windcast_model import training
+from windcast_model.arrays import Floats, Ints
+from windcast_model.baselines.catalogue import BASELINES
+from windcast_model.baselines.protocol import Prediction, Series
+from windcast_model.calibration import Ledger
+from windcast_model.forecast import Summary, summarise, with_mean, with_total
+from windcast_model.forecaster import Forecaster
+from windcast_model.park import History
+from windcast_model.training import Method, Model, TooLittleHistoryError
+from windcast_model.weather import Weather
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    prediction: Prediction
+    fans: dict[int, Summary]  # by origin: the whole horizon of power, for the report
+
+
+def fit_block(
+    plan: Plan, block: Block, history: History, weather: Weather
+) -> tuple[Model | None, Ledger]:
+    """The block's model, and the checks that the daemon would file while it is in use."""
+    method: Method = "windcast" if "windcast" in plan.models else "paper"
+    window, ledger = history.between(block.first, block.end), Ledger()
+    try:
+        model = training.fit(plan.park, window, weather, method=method)
+    except TooLittleHistoryError:
+        return None, ledger
+    if model.blend:
+        with threadpool_limits(1):
+            Forecaster(plan.park, model, history, weather, ledger)
+        ledger.forget_before(block.end - 1)
+    return model, ledger
+
+
+def forecast_origins(
+    plan: Plan,
+    method: Method,
+    model: Model | None,
+    origins: Ints,
+    history: History,
+    weather: Weather,
+    ledger: Ledger,
+    fan_origins: Collection[int],
+) -> Forecasts:
+    def statistics(paths: Floats) -> Floats:
+        summary = summarise(paths, LEVELS.tolist())
+        return np.dstack([summary.mean, *summary.quantiles]).astype(np.float32)
+
+    power, wind, fans = [], [], {}
+    with threadpool_limits(1):
+        past = history.between(history.first, int(origins[0]) + 1)
+        forecaster = Forecaster(plan.park, model, past, weather, copy(ledger), method)
+        for origin in origins.tolist():
+            if origin > forecaster.origin:
+                forecaster.update(history.between(forecaster.origin + 1, origin + 1))
+            forecast = forecaster.forecast(plan.paths)
+            power.append(statistics(with_total(forecast.power[plan.leads - 1])))
+            if forecast.wind_speed is None:
+                wind.append(np.full_like(power[-1], np.nan))
+            else:
+                wind.append(statistics(with_mean(forecast.wind_speed[plan.leads - 1])))
+            if origin in fan_origins:
+                fans[origin] = forecast.power_summary()
+    return Forecasts(Prediction(np.array(power), np.array(wind)), fans)
+
+
+def run_baseline(
+    plan: Plan, name: str, block: Block, history: History, weather: Weather
+) -> Forecasts:
+    window = history.between(block.first, block.end)
+    has_wind = bool(np.isfinite(window.wind_speed).any())
+    known = weather.between(
+        block.first * plan.park.step_seconds, (block.end - 1) * plan.park.step_seconds
+    )
+    fitted_on = Series.of(plan.park, window, known, has_wind)
+    later = Series.of(plan.park, history, weather if known else known, has_wind)
+    with threadpool_limits(1):
+        predict = BASELINES[name](fitted_on, plan.leads, LEVELS)
+        return Forecasts(predict(later.at(block.origins - history.first, fitted_on.mean)), {})

@@ -1,0 +1,115 @@
+"""The SQLite file: its schema, its versions, and transactions on it."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from windcast.errors import WindcastError
+
+FILE_NAME = "windcast.sqlite"
+APPLICATION_ID = 0x57434153
+
+# Entry n brings a store from version n to n + 1. A released entry is never edited.
+# Times are seconds since 1970. Arrays are in NumPy's .npy format.
+MIGRATIONS = (
+    (
+        "CREATE TABLE meta (key TEXT PRIMARY KEY, value NOT NULL) WITHOUT ROWID",
+        "CREATE TABLE turbines (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, newest INTEGER)",
+        """CREATE TABLE readings (
+            time INTEGER NOT NULL, turbine INTEGER NOT NULL REFERENCES turbines,
+            wind_speed REAL, power REAL, wind_direction REAL, temperature REAL,
+            PRIMARY KEY (time, turbine)) WITHOUT ROWID""",
+        "CREATE TABLE weather (available_at INTEGER PRIMARY KEY, run BLOB NOT NULL)",
+        "CREATE TABLE checks (origin INTEGER PRIMARY KEY, settled INTEGER, array BLOB NOT NULL)",
+    ),
+)
+
+
+class StoreError(WindcastError):
+    """The store could not be read or written. Nothing of the failed write is in it."""
+
+
+class Database:
+    def __init__(self, directory: Path) -> None:
+        """Open the file, creating or upgrading it."""
+        self.path = directory / FILE_NAME
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StoreError(
+                f"cannot create {directory}: {error.strerror}; check storage.directory"
+            ) from None
+        with self.named_errors():
+            self.connection = sqlite3.connect(self.path, timeout=60, isolation_level=None)
+            try:
+                self._prepare()
+            except BaseException:
+                self.connection.close()
+                raise
+
+    def _prepare(self) -> None:
+        version = self._version()
+        self.run("PRAGMA journal_mode = WAL")
+        self.run("PRAGMA synchronous = FULL")  # an acknowledgement must outlive a power cut
+        self.run("PRAGMA journal_size_limit = 16000000")
+        if version < len(MIGRATIONS):
+            with self.transaction():
+                for statement in chain.from_iterable(MIGRATIONS[self._version() :]):
+                    self.run(statement)
+                self.run(f"PRAGMA user_version = {len(MIGRATIONS)}")
+                self.run(f"PRAGMA application_id = {APPLICATION_ID}")
+
+    def _version(self) -> int:
+        ((version, application, tables),) = self.rows(
+            "SELECT user_version, application_id, (SELECT count(*) FROM sqlite_master)"
+            " FROM pragma_user_version, pragma_application_id"
+        )
+        if tables and application != APPLICATION_ID:
+            raise StoreError(f"{self.path} is another program's database; check storage.directory")
+        if version > len(MIGRATIONS):
+            raise StoreError(
+                f"{self.path} was written by a newer windcast (store version {version}; this one"
+                f" reads up to {len(MIGRATIONS)}); upgrade windcast. The store is unchanged"
+            )
+        return int(version)
+
+    @contextmanager
+    def named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise StoreError(f"cannot use the store {self.path}: {error}") from None
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Inside another, this is part of that one."""
+        if self.connection.in_transaction:
+            yield
+            return
+        with self.named_errors():
+            self.connection.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self.connection.execute("COMMIT")
+            finally:
+                if self.connection.in_transaction:
+                    self.connection.execute("ROLLBACK")
+
+    def run(self, statement: str, *parameters: object) -> int:
+        """Execute a statement, and return how many rows it changed."""
+        with self.named_errors():
+            return self.connection.execute(statement, parameters).rowcount
+
+    def rows(self, query: str, *parameters: object) -> Sequence[Any]:
+        with self.named_errors():
+            return self.connection.execute(query, parameters).fetchall()
+
+    def get(self, key: str, otherwise: Any = None) -> Any:
+        rows = self.rows("SELECT value FROM meta WHERE key = ?", key)
+        return rows[0][0] if rows else otherwise
+
+    def set(self, key: str, value: int | float | str) -> None:
+        self.run("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, value)

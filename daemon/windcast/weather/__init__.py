@@ -1,0 +1,1 @@
+"""Where weather runs come from: files, messages, and Open-Meteo."""

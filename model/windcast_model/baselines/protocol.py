@@ -1,0 +1,101 @@
+"""What a baseline is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from windcast_model.arrays import Floats, Ints, carry_forward, fill, known_mean
+from windcast_model.forecast import with_mean, with_total
+from windcast_model.operation.screening import plausible
+from windcast_model.park import History, Park
+from windcast_model.weather import Weather
+
+DEPTH = 64  # intervals up to an origin that a baseline sees
+POWER, WIND = 0, 1
+
+
+@dataclass(frozen=True)
+class Series:
+    """A history in which power is a share of rated power, and sensor faults are missing."""
+
+    park: Park
+    first: int
+    values: Floats  # (interval, power or wind, turbine); power alone in a park without wind
+    direction: Floats  # (interval, turbine)
+    weather: Weather
+
+    @classmethod
+    def of(cls, park: Park, history: History, weather: Weather, has_wind: bool) -> "Series":
+        wind, power = plausible(history, park)
+        values = np.stack([power, wind][: 1 + has_wind], axis=1)
+        return cls(park, history.first, values, history.wind_direction, weather)
+
+    @property
+    def mean(self) -> Floats:
+        """By variable and turbine. A turbine without readings takes the park's."""
+        own = known_mean(self.values, axis=0)
+        return fill(own, known_mean(own, axis=1)[:, None], 0.0)
+
+    def at(self, rows: Ints, otherwise: Floats) -> "Origins":
+        """The view from some rows. Gaps hold the last value, and `otherwise` before any."""
+        values = fill(carry_forward(self.values), otherwise)
+        direction = carry_forward(self.direction)[rows]
+        return Origins(self.park, self.first + rows, direction, self.weather, values, rows)
+
+
+@dataclass(frozen=True)
+class Origins:
+    """The past as seen from several origins. It offers no way to look beyond one."""
+
+    park: Park
+    intervals: Ints
+    direction: Floats  # (origin, turbine): the latest known
+    _weather: Weather
+    _values: Floats
+    _rows: Ints
+
+    def lags(self, variable: int, turbine: int, count: int) -> Floats:
+        """Array (origin, lag), the origin's own value first."""
+        rows = (self._rows[:, None] - np.arange(count)).clip(0)
+        return np.asarray(self._values[rows, variable, turbine])
+
+    def weather_speed(self, lead: int) -> Floats | None:
+        """The wind speed forecast for a lead by the newest run at each origin."""
+        if not self._weather:
+            return None
+        seconds = self.intervals * self.park.step_seconds
+        target = seconds + (lead + 0.5) * self.park.step_seconds
+        return self._weather.outlook(self._weather.newest(seconds), target).speed
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Arrays (origin, lead, site, statistic), where the sites are the turbines and then the park.
+
+    The statistics are the mean and then the quantiles. A point forecast has just one.
+    """
+
+    power: Floats  # kW
+    wind_speed: Floats | None
+
+
+def point_prediction(park: Park, power: Floats, wind: Floats | None = None) -> Prediction:
+    """From arrays (origin, turbine, lead), with power as a share of rated power."""
+
+    def laid_out(values: Floats) -> Floats:
+        return values.swapaxes(1, 2)[..., None].astype(np.float32)
+
+    return Prediction(
+        laid_out(with_total(power * np.array(park.rated_kw)[:, None])),
+        None if wind is None else laid_out(with_mean(wind)),
+    )
+
+
+Predictor = Callable[[Origins], Prediction]
+
+
+class Baseline(Protocol):
+    def __call__(self, training: Series, leads: Ints, levels: Floats) -> Predictor:
+        """Fit for these leads, counted in intervals from 1, and these quantile levels."""

@@ -1,0 +1,138 @@
+"""Widens or narrows forecasts by lead, according to how earlier ones turned out.
+
+On a fixed grid of origins the forecaster files an uncalibrated forecast in a ledger, whether or not
+it was asked for one. So the calibration does not depend on how often forecasts are issued, and it
+has no feedback through which it could swing.
+
+An outcome is scored by |2u - 1|, where u is its rank in the forecast. If the errors' normal scores
+have the spread s instead of 1, the mean of that is 2 / pi * arctan(s).
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtri
+
+from windcast_model.arrays import Floats, Ints, kernel, known_mean
+from windcast_model.direct.learner import interpolation
+from windcast_model.forecast import sorted_quantiles
+from windcast_model.operation.screening import LOOK_BACK, screen
+from windcast_model.park import History, Park
+from windcast_model.scoring import below
+
+CHECK_EVERY_HOURS = 5  # no divisor of a day, so that the origins go round the clock
+CHECK_PATHS = 200
+LEAD_HOURS = (1 / 6, 1, 3, 6, 12, 24, 48)
+HALF_LIFE_DAYS, KEPT_DAYS = 60, 240
+# The belief that no change is needed counts as much as this many days of checks, and one more for
+# each hour of lead, since errors at long leads come in few and long episodes.
+PRIOR_DAYS = 10
+FACTOR_RANGE = (0.6, 1.8)
+TIE = 0.001  # share of rated power
+FEWEST_REPORTING = 0.75  # share of the turbines, for their mean to stand for the park
+
+_LEVELS = (np.arange(20) + 0.5) / 20
+
+
+def checked_leads(park: Park) -> Ints:
+    return np.unique([park.steps(hours=hours) for hours in LEAD_HOURS])
+
+
+def _parts(park: Park, power: Floats) -> Floats:
+    """With turbines on the last axis: the park's share of its rating, then each one's deviation."""
+    weights = np.array(park.rated_kw) * np.isfinite(power)
+    whole = np.nansum(power * weights, axis=-1) / np.maximum(weights.sum(axis=-1), 1e-9)
+    whole = np.where(np.isfinite(power).mean(axis=-1) >= FEWEST_REPORTING, whole, np.nan)[..., None]
+    return np.concatenate([whole, power - whole], axis=-1)
+
+
+@dataclass
+class Ledger:
+    """Checks by origin: quantiles (lead, part, level) until they mature, then scores (lead, 2)."""
+
+    open: dict[int, Floats] = field(default_factory=dict)
+    scores: dict[int, Floats] = field(default_factory=dict)
+
+    def __contains__(self, origin: int) -> bool:
+        return origin in self.open or origin in self.scores
+
+    def file(self, park: Park, origin: int, power: Floats) -> None:
+        """File paths (lead, turbine, path) of the shares of rated power that the wind allows."""
+        parts = _parts(park, power[checked_leads(park) - 1].swapaxes(1, 2)).swapaxes(1, 2)
+        self.open[origin] = sorted_quantiles(np.sort(parts), _LEVELS).astype(np.float32)
+
+    def settle(self, park: Park, history: History, curves: Floats) -> None:
+        """Score the checks that have matured by the history's end. Stops and limits don't count."""
+        for origin in [origin for origin in self.open if origin + park.horizon < history.end]:
+            quantiles = self.open.pop(origin)
+            if quantiles.shape[1] == park.size + 1:
+                after = history.between(origin - LOOK_BACK, origin + park.horizon + 1)
+                power = screen(after, park, curves).readings[LOOK_BACK + checked_leads(park), 1]
+                outcome = _parts(park, power)
+                under = below(outcome, quantiles, _LEVELS, TIE)
+                # The mean of |2u - 1|, from the distribution function of u.
+                extremity = 1 - 2 * (under * np.sign(2 * _LEVELS - 1)).mean(axis=-1)
+                turbines = known_mean(extremity[:, 1:], axis=1)
+                self.scores[origin] = np.column_stack([extremity[:, 0], turbines]).astype(
+                    np.float32
+                )
+
+    def forget_before(self, origin: int) -> None:
+        self.scores = {k: scores for k, scores in self.scores.items() if k >= origin}
+
+    def factors(self, park: Park, now: int) -> Floats:
+        """Array (lead, 2): by how much to widen the park's total, and the turbines around it."""
+        leads = checked_leads(park)
+        oldest = now - KEPT_DAYS * park.per_day
+        origins = sorted(k for k in self.scores if oldest <= k <= now - park.horizon)
+        scores = np.array([self.scores[k] for k in origins]).reshape(-1, len(leads), 2)
+        ages = (now - np.array(origins)) / park.per_day
+        days = (
+            np.isfinite(scores)
+            * (0.5 ** (ages / HALF_LIFE_DAYS) * CHECK_EVERY_HOURS / 24)[:, None, None]
+        )
+        prior = PRIOR_DAYS + leads[:, None] * park.step_seconds / 3600
+        mean = 0.5 + np.nansum(days * (scores - 0.5), axis=0) / (days.sum(axis=0) + prior)
+        factors = np.tan(np.pi / 2 * mean).clip(*FACTOR_RANGE)
+        return np.asarray(interpolation(np.arange(1, park.horizon + 1), leads) @ factors)
+
+
+def widened(ranked: Floats, factors: Floats) -> Floats:
+    """Sorted values (lead, path) whose normal scores are spread by a factor for each lead."""
+    count = ranked.shape[1]
+    scores = ndtri((np.arange(count) + 0.5) / count)
+    return np.array(
+        [
+            np.interp(factor * scores, scores, row)
+            for factor, row in zip(factors, ranked, strict=True)
+        ]
+    )
+
+
+def widen_turbines(park: Park, power: Floats, factors: Floats, bounds: Floats) -> None:
+    """Scale, in place, how the turbines scatter around the park. The total hardly changes."""
+    if park.size > 1:
+        shares = np.array(park.rated_kw) / sum(park.rated_kw)
+        gains = (factors - 1).astype(np.float32)
+        _scale_scatter(power, shares.astype(np.float32), gains, bounds.astype(np.float32))
+
+
+@kernel
+def _scale_scatter(power: Floats, shares: Floats, gains: Floats, bounds: Floats) -> None:
+    horizon, size, count = power.shape
+    whole = np.empty(count, np.float32)
+    for t in range(horizon):
+        whole[:] = 0
+        for i in range(size):
+            for p in range(count):
+                whole[p] += shares[i] * power[t, i, p]
+        for i in range(size):
+            usual = np.float32(0)
+            for p in range(count):
+                usual += power[t, i, p] - whole[p]
+            usual, gain, low, high = usual / np.float32(count), gains[t], bounds[0, i], bounds[1, i]
+            for p in range(count):
+                value = power[t, i, p]
+                # Where all turbines stand still or run flat out, a path has no scatter to scale.
+                room = max(min(value - low, high - value), np.float32(0))
+                power[t, i, p] = value + min(max(gain * (value - whole[p] - usual), -room), room)

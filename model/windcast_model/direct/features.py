@@ -1,0 +1,76 @@
+"""What the direct model knows at an origin. Nothing here looks past it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from windcast_model.arrays import Floats, Ints, carry_forward, fill, known_mean
+from windcast_model.park import Park
+
+HALF_LIVES_HOURS = (0.5, 2, 8, 24, 96)
+
+
+@dataclass(frozen=True)
+class Past:
+    """The park as one series, from interval `first` on. NaN is missing."""
+
+    park: Park
+    first: int
+    level: Floats  # the mean wind speed, or without one the mean share of rated power
+    direction: Floats  # (interval, east or north): the mean unit vector
+
+    def seconds(self, rows: Ints) -> Ints:
+        return (self.first + rows) * self.park.step_seconds
+
+    def smoothed(self, values: Floats, hours: float) -> Floats:
+        """An exponential mean of the known values, which fades to zero in a gap."""
+        keep = 0.5 ** (self.park.step_seconds / 3600 / hours)
+        return np.asarray(lfilter([1 - keep], [1, -keep], np.nan_to_num(values), axis=0))
+
+
+def past_of(park: Park, first: int, readings: Floats, direction: Floats, has_wind: bool) -> Past:
+    """From screened readings (interval, wind or power, turbine) and directions in degrees."""
+    angle = np.radians(np.where((direction >= 0) & (direction <= 360), direction, np.nan))
+    vector = known_mean(np.stack([np.sin(angle), np.cos(angle)], axis=1), axis=2)
+    return Past(park, first, known_mean(readings[:, 0 if has_wind else 1], axis=1), vector)
+
+
+def origin_features(past: Past, usual: float) -> Floats:
+    """Array (interval, feature). `usual` is the level's mean in training."""
+    level = fill(carry_forward(past.level), usual) - usual
+    change = np.diff(level, prepend=level[:1])
+    direction = past.smoothed(past.direction, 1)
+    turning = direction - past.smoothed(past.direction, 12)
+    return np.column_stack(
+        [
+            level,
+            change,
+            np.concatenate([[0], change[:-1]]),
+            *(past.smoothed(past.level - usual, hours) for hours in HALF_LIVES_HOURS),
+            *(past.smoothed(np.abs(change), hours) for hours in (1, 6)),
+            direction,
+            direction * level[:, None],
+            direction[:, 0] * direction[:, 1],
+            direction[:, 0] ** 2 - direction[:, 1] ** 2,
+            direction[:, 0] * turning[:, 1] - direction[:, 1] * turning[:, 0],
+        ]
+    )
+
+
+def clock_features(seconds: Ints) -> Floats:
+    angle = 2 * np.pi * (seconds % 86400) / 86400
+    return np.column_stack([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])
+
+
+def telemetry_features(past: Past, usual: float, origins: Ints, leads: Ints) -> Floats:
+    """Array (pair, feature), for origins as rows of the past and leads in intervals from 1."""
+    own = origin_features(past, usual)[origins]
+    then, now = clock_features(past.seconds(origins + leads)), clock_features(past.seconds(origins))
+    # The daily cycle of the last weeks, which follows the season without a term for it.
+    cycle = clock_features(past.seconds(np.arange(len(past.level))))
+    swing = past.level - usual - past.smoothed(past.level - usual, 24)
+    recent = past.smoothed(cycle * swing[:, None], 120)[origins]
+    return np.column_stack(
+        [own, then, now[:, :2], then[:, :2] * own[:, :1], ((then - now) * recent).sum(axis=1)]
+    )

@@ -1,0 +1,71 @@
+"""Quantiles of the level by lead: a ridge regression, and a network for what it leaves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcast_model.arrays import Floats, Ints
+from windcast_model.direct import network
+from windcast_model.direct.network import Network
+
+# As a share of the rows, at a lead of two days. It grows with the lead, since origins that are
+# closer than the lead repeat each other's errors.
+RIDGE = 0.05
+RIDGE_GROWTH = 1.5  # the power of the lead
+DAMPING = 0.3  # of the raw features in the network, which should lean on the regression first
+LARGEST_SCORE = 5.0  # standard deviations; a feature is not followed further
+
+
+@dataclass(frozen=True)
+class Learner:
+    knots: Ints  # the leads that it was trained on; between them it interpolates
+    centre: Floats  # (feature,)
+    spread: Floats
+    coefficients: Floats  # (knot, feature and then the constant)
+    scale: Floats  # (knot,): of the regression's errors
+    network: Network
+
+    def __call__(self, features: Floats, leads: Ints) -> Floats:
+        """Array (pair, level)."""
+        x = _standard(features, self.centre, self.spread)
+        shares = interpolation(leads, self.knots)
+        linear = ((x @ self.coefficients[:, :-1].T + self.coefficients[:, -1]) * shares).sum(axis=1)
+        rest = self.network(_inputs(x, linear, leads, self.knots, self.spread[0]))
+        return np.sort(linear[:, None] + (shares @ self.scale)[:, None] * rest, axis=1)
+
+
+def interpolation(leads: Ints, knots: Ints) -> Floats:
+    """Array (lead, knot) of the weights that interpolate linearly in the logarithm of the lead."""
+    units = np.eye(len(knots))
+    return np.column_stack([np.interp(np.log(leads), np.log(knots), unit) for unit in units])
+
+
+def _standard(features: Floats, centre: Floats, spread: Floats) -> Floats:
+    return ((features - centre) / spread).clip(-LARGEST_SCORE, LARGEST_SCORE)
+
+
+def _inputs(x: Floats, linear: Floats, leads: Ints, knots: Ints, unit: float) -> Floats:
+    lead = np.log(leads) / np.log(knots[-1]) * 4 - 2
+    return np.column_stack([DAMPING * x, 2 * linear / unit, lead]).astype(np.float32)
+
+
+def fit_learner(
+    features: Floats, leads: Ints, response: Floats, knots: Ints, rng: np.random.Generator
+) -> Learner:
+    """The first feature is the latest level. Like the response, it has the mean taken off."""
+    centre, spread = features.mean(axis=0), features.std(axis=0)
+    spread = np.where(spread > 1e-6, spread, 1e6)  # what never varied in training stays ignored
+    x = _standard(features, centre, spread)
+    coefficients, scale = np.empty((len(knots), x.shape[1] + 1)), np.empty(len(knots))
+    linear, error = np.empty(len(x)), np.empty(len(x))
+    for k, knot in enumerate(knots):
+        rows = leads == knot
+        design = np.column_stack([x[rows], np.ones(rows.sum())])
+        ridge = RIDGE * len(design) * (knot / knots[-1]) ** RIDGE_GROWTH + 1e-3
+        penalty = np.diag([ridge] * x.shape[1] + [0])
+        coefficients[k] = np.linalg.solve(design.T @ design + penalty, design.T @ response[rows])
+        linear[rows] = design @ coefficients[k]
+        scale[k] = max(np.std(response[rows] - linear[rows]), 1e-6)
+        error[rows] = (response[rows] - linear[rows]) / scale[k]
+    net = network.train(_inputs(x, linear, leads, knots, spread[0]), error, rng)
+    return Learner(knots, centre, spread, coefficients, scale, net)

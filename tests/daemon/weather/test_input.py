@@ -1,0 +1,53 @@
+import json
+
+import numpy as np
+import pytest
+
+from windcast.broker.fields import RejectedError
+from windcast.errors import InputError
+from windcast.weather.files import read_weather
+from windcast.weather.messages import decode_run
+
+NOON = 1425211200
+RUN = {"time": ["2015-03-01T12:00Z", "2015-03-01T13:00Z"], "wind_speed": [7, None]}
+
+
+def decoded(retained=False, **fields):
+    return decode_run(json.dumps(RUN | fields).encode(), NOON, retained=retained, live=True)
+
+
+def test_a_run_is_dated_by_its_own_word_or_else_by_its_arrival():
+    assert decoded().available_at == NOON
+    assert decoded(retained=True, available_at="2015-03-01T06:00Z").available_at == NOON - 21600
+    np.testing.assert_array_equal(decoded().wind_speed, [7, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        ({"retained": True}, "bad_time"),
+        ({"available_at": "2015-03-02T00:00Z"}, "future"),
+        ({"time": RUN["time"][::-1]}, "bad_time"),
+        ({"wind_speed": [7]}, "malformed"),
+        ({"wind_speed": [7, 999]}, "bad_value"),
+        ({"wind_speed": [None, None]}, "bad_value"),
+    ],
+)
+def test_a_bad_run_is_refused_whole(fields, reason):
+    with pytest.raises(RejectedError) as caught:
+        decoded(**fields)
+    assert caught.value.reason == reason
+
+
+def test_a_file_is_split_into_runs_and_a_bad_cell_is_named(tmp_path):
+    path = tmp_path / "weather.csv"
+    text = (
+        "available_at,time,wind_speed\n2015-03-01T12:00Z,2015-03-01T14:00Z,2\n"
+        "2015-03-01T18:00Z,2015-03-01T19:00Z,3\n2015-03-01T12:00Z,2015-03-01T13:00Z,1\n"
+    )
+    path.write_text(text)
+    runs = [(run.available_at, run.wind_speed.tolist()) for run in read_weather([path])]
+    assert runs == [(NOON, [1, 2]), (NOON + 21600, [3])]
+    path.write_text(text.replace("Z,3", "Z,-999"))
+    with pytest.raises(InputError, match="wind_speed '-999'"):
+        read_weather([path])

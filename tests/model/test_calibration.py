@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from scipy.special import ndtri
+
+from windcast_model import calibration
+from windcast_model.calibration import Ledger, widen_turbines, widened
+from windcast_model.forecaster import Forecaster
+from windcast_model.operation.curve import SPEEDS
+from windcast_model.park import History, Park
+
+PARK = Park(("A", "B", "C"), (1.0,) * 3, 3600)
+NO_CURVES = np.zeros((3, len(SPEEDS)))
+
+
+def draw(rng, length, count, shared, own):
+    return (
+        0.5
+        + shared * rng.normal(size=(length, 1, count))
+        + own * rng.normal(size=(length, 3, count))
+    )
+
+
+def ledger_after(days, shared, own):
+    """Forecasts with a shared spread of 0.05 and an own of 0.005, against these true ones."""
+    rng, ledger = np.random.default_rng(0), Ledger()
+    for origin in range(0, 24 * days, 5):
+        ledger.file(PARK, origin, draw(rng, 48, 200, 0.05, 0.005))
+    power = draw(rng, 24 * days, 1, shared, own)[..., 0]
+    ledger.settle(PARK, History(0, np.nan * power, power, power), NO_CURVES)
+    return ledger
+
+
+@pytest.mark.parametrize(("shared", "own"), [(1, 1), (1.5, 1), (0.7, 1.5)])
+def test_factors_approach_the_true_spread_for_the_park_and_the_turbines(shared, own):
+    factors = ledger_after(240, 0.05 * shared, 0.005 * own).factors(PARK, 24 * 240)
+    np.testing.assert_allclose(factors[0], [shared, own], rtol=0.12)
+
+
+def test_little_evidence_moves_the_factors_little_and_checks_count_only_once_matured():
+    ledger = ledger_after(30, 0.1, 0.005)
+    np.testing.assert_allclose(ledger.factors(PARK, 47), 1)
+    assert 1 < ledger.factors(PARK, 24 * 4)[0, 0] < 1.2 < ledger.factors(PARK, 24 * 30)[0, 0]
+
+
+def test_widening_scales_a_normal_forecast():
+    ranked = ndtri((np.arange(1000) + 0.5) / 1000)[None]
+    np.testing.assert_allclose(
+        widened(ranked, np.array([1.4]))[0, 50:-50], 1.4 * ranked[0, 50:-50], atol=0.01
+    )
+
+
+def test_widening_the_turbines_leaves_the_total():
+    power = draw(np.random.default_rng(0), 1, 1000, 0.05, 0.01)
+    total, apart = power.sum(axis=1), np.std(power[0, 0] - power[0, 1])
+    widen_turbines(PARK, power, np.array([1.5]), np.array([[0.0] * 3, [1.0] * 3]))
+    np.testing.assert_allclose(power.sum(axis=1), total, atol=1e-6)
+    assert np.std(power[0, 0] - power[0, 1]) == pytest.approx(1.5 * apart)
+
+
+def test_calibration_does_not_depend_on_how_often_forecasts_are_issued(fitted):
+    park, history, model = fitted
+    end = model.end + 5 * 144
+    often = Forecaster(park, model, history.between(history.first, model.end))
+    for interval in range(model.end, end, 8):
+        often.update(history.between(interval, interval + 8))
+        often.forecast(100)
+    once = Forecaster(park, model, history.between(history.first, end))
+    assert len(once.ledger.scores) >= 3 * 24 // calibration.CHECK_EVERY_HOURS
+    np.testing.assert_allclose(often.forecast(100).power, once.forecast(100).power, atol=0.01)
+
+
+def test_a_park_that_turns_gustier_than_its_model_gets_wider_bands(fitted):
+    park, history, model = fitted
+    forecaster = Forecaster(park, model, history)
+
+    def width():
+        return np.subtract(*forecaster.forecast().power_summary([0.9, 0.1]).quantiles[:, 0, -1])
+
+    before = width()
+    forecaster.ledger.scores = {
+        k: np.full_like(v, 0.7) for k, v in forecaster.ledger.scores.items()
+    }
+    assert width() > 1.2 * before
+
+
+def test_old_checks_are_forgotten(fitted):
+    park, history, model = fitted
+    forecaster = Forecaster(park, model, history)
+    assert forecaster.ledger.scores
+    forecaster.update(History.blank(history.end + calibration.KEPT_DAYS * 144, 1, 2))
+    forecaster.forecast(100)
+    assert forecaster.ledger == Ledger()
