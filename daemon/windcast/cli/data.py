@@ -1,12 +1,17 @@
 """The commands that move readings: into the store, out of it, and onto the broker."""
 
 import sys
+import time
+from itertools import chain
 from typing import Annotated
 
 import typer
 
 from windcast import times
 from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, Files, progress_bar
+from windcast.cli.reading import reading_flags
+from windcast.files.options import Expected, ReadOptions
+from windcast.files.summary import Summary
 
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="Leave out earlier readings.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="Leave out readings from then on.")]
@@ -19,18 +24,33 @@ def _span(start: str | None, until: str | None) -> tuple[int, int]:
     )
 
 
-def import_(files: Files, config: ConfigPath = DEFAULT_CONFIG) -> None:
+@reading_flags
+def import_(
+    files: Files,
+    config: ConfigPath = DEFAULT_CONFIG,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what is understood, and store nothing.")
+    ] = False,
+    *,
+    reading: ReadOptions,
+) -> None:
     """Add history to the store, all of it or none. Safe beside a running daemon."""
     from windcast.config import load_config
     from windcast.files.history import read_chunks
-    from windcast.files.tables import as_readings, checked
+    from windcast.files.tables import as_readings
     from windcast.storage.store import Store
 
     settings = load_config(config)
-    tables = (checked(table, settings.layout) for table in read_chunks(files))
-    with Store(settings.storage.directory, settings.layout) as store:
-        changed = store.import_all(as_readings(tables))
-    print(f"Stored {changed:,} new or changed readings.")
+    expected, summary = Expected.of(settings.layout, time.time()), Summary()
+    with progress_bar("Reading" if dry_run else "Importing") as progress:
+        tables = read_chunks(files, reading, expected, summary=summary, progress=progress)
+        first = next(tables)  # by now all files are checked, and the store is still untouched
+        outcome = "Stored nothing, as this is a dry run."
+        if not dry_run:
+            with Store(settings.storage.directory, settings.layout) as store:
+                changed = store.import_all(as_readings(chain([first], tables)))
+            outcome = f"Stored {changed:,} new or changed readings."
+    print(summary, outcome, sep="\n")
 
 
 def export(config: ConfigPath = DEFAULT_CONFIG, start: Start = None, until: Until = None) -> None:
@@ -44,6 +64,7 @@ def export(config: ConfigPath = DEFAULT_CONFIG, start: Start = None, until: Unti
         write_history(store.readings(*_span(start, until)), sys.stdout)
 
 
+@reading_flags
 def replay(
     files: Files,
     config: ConfigPath = DEFAULT_CONFIG,
@@ -52,23 +73,23 @@ def replay(
     pause: Annotated[
         float, typer.Option(min=0, max=3600, metavar="SECONDS", help="Time between intervals.")
     ] = 0,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Publish a history as telemetry, no faster than the daemon takes it."""
-    import pandas as pd
-
     from windcast.broker.replay import replay
     from windcast.config import load_config
-    from windcast.files.history import read_chunks
-    from windcast.files.tables import as_readings, checked
+    from windcast.files.history import read_table
+    from windcast.files.tables import as_readings
 
     settings = load_config(config)
-    table = pd.concat(checked(table, settings.layout) for table in read_chunks(files))
+    summary = Summary()
+    table = read_table(files, reading, Expected.of(settings.layout, time.time()), summary=summary)
+    print(summary, flush=True)
     table = table[table["time"].between(*_span(start, until), inclusive="left")]
     sent = 0
     with progress_bar("Replaying") as progress:
-        for count in replay(
-            settings, as_readings([table.sort_values("time", kind="stable")]), pause
-        ):
+        for count in replay(settings, as_readings([table]), pause):
             sent += count
             progress(sent / len(table))
     print(f"Published {sent:,} readings to {settings.mqtt.url}.")

@@ -5,10 +5,14 @@ from typing import Annotated
 
 import typer
 
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath
+from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, progress_bar
+from windcast.cli.reading import reading_flags
 from windcast.errors import InputError
+from windcast.files.options import Expected, ReadOptions
+from windcast.files.summary import Summary
 
 
+@reading_flags
 def init(
     files: Annotated[
         list[Path] | None,
@@ -17,24 +21,33 @@ def init(
     config: ConfigPath = DEFAULT_CONFIG,
     name: Annotated[str, typer.Option(help="The park's name, for the topics.")] = "park",
     force: Annotated[bool, typer.Option("--force", help="Replace an existing config.")] = False,
+    rated_kw: Annotated[
+        float | None, typer.Option(metavar="KW", help="Each turbine's rated power; else a guess.")
+    ] = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Write a commented config, filled in from history files if any are given."""
-    import pandas as pd
-
-    from windcast.config import parse_config
+    from windcast.config import MOST_RATED_KW, parse_config
     from windcast.files.history import read_chunks
-    from windcast.files.starter import guess_rated_kw, starter_config
-    from windcast.files.tables import found_step
+    from windcast.files.starter import DEFAULT_RATED_KW, guess_rated_kw, starter_config
 
     if config.exists() and not force:
         raise InputError(f"{config} exists; choose another with --config, or pass --force")
+    if rated_kw is not None and not 0 < rated_kw <= MOST_RATED_KW:
+        raise InputError(f"--rated-kw must be above 0 and at most {MOST_RATED_KW}")
     if files:
-        table = pd.concat(read_chunks(files))
-        text = starter_config(
-            name, guess_rated_kw(table), guessed=True, step_seconds=found_step(table)
-        )
+        expected, summary = Expected(rated_kw=rated_kw), Summary()
+        with progress_bar("Reading") as progress:
+            tables = read_chunks(files, reading, expected, summary=summary, progress=progress)
+            rated = guess_rated_kw(tables)
+        print(summary)
+        if rated_kw:
+            rated = dict.fromkeys(rated, rated_kw)
+        text = starter_config(name, rated, guessed=not rated_kw, step_seconds=summary.step_seconds)
     else:
-        text = starter_config(name, {"T1": 2000, "T2": 2000})
+        turbines = [reading.turbine] if reading.turbine else ["T1", "T2"]
+        text = starter_config(name, dict.fromkeys(turbines, rated_kw or DEFAULT_RATED_KW))
     parse_config(text, config)
     config.write_text(text, encoding="utf-8")
     print(f"Wrote {config}. Check the turbines, their rated power and the broker's address in it.")

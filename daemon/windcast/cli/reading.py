@@ -1,0 +1,58 @@
+"""The flags that say how to read history files, for every command that takes such files."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Annotated, Any
+
+import typer
+
+from windcast.files.options import ReadOptions, flag
+
+_COLUMN = "by name or number"
+# By field of ReadOptions: the placeholder, where it has no choices, and the help.
+_FLAGS = {
+    "turbine": ("ID", "The turbine of files that name none, or the one to take of several."),
+    "timezone": ("TZ", "The zone of times without one, as Europe/Berlin or +01:00; else UTC."),
+    "date_order": (None, "The order of day, month and year."),
+    "stamps": (None, "Whether a time names the start or the end of its interval."),
+    "row_length": ("DURATION", "The time that one row covers, as 10min."),
+    "time_column": ("COLUMN", f"The time's column, {_COLUMN}."),
+    "date_column": ("COLUMN", "The date's column, where it stands apart from the time."),
+    "turbine_column": ("COLUMN", f"The turbine's column, {_COLUMN}, or none."),
+    "power_column": ("COLUMN", "The active power's column; in a wide file, as '{turbine} kW'."),
+    "wind_speed_column": ("COLUMN", "The wind speed's column, or none."),
+    "wind_direction_column": ("COLUMN", "The wind direction's column, or none."),
+    "temperature_column": ("COLUMN", "The outdoor temperature's column, or none."),
+    "power_unit": (None, "The unit of power."),
+    "wind_speed_unit": (None, "The unit of wind speed."),
+    "temperature_unit": (None, "The unit of temperature."),
+    "encoding": ("NAME", "The text's encoding, as utf-8 or cp1250."),
+    "separator": ("CHAR", "What stands between cells: one character, tab or space."),
+    "decimal": (None, "The decimal mark."),
+    "sheet": ("NAME", "The one worksheet to read."),
+}
+
+
+def _parameter(name: str, kind: Any) -> inspect.Parameter:
+    metavar, text = _FLAGS[name]
+    option = typer.Option(flag(name), metavar=metavar, help=text, case_sensitive=False)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
+    )
+
+
+def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags, and hand them to it as its parameter `reading: ReadOptions`."""
+
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        reading = ReadOptions(**{name: arguments.pop(name) for name in _FLAGS})
+        command(**arguments, reading=reading)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    parameters = own + [_parameter(field.name, field.type) for field in fields(ReadOptions)]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_flags
