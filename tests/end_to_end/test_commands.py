@@ -2,6 +2,7 @@
 
 from tests.support.parks import readings_of, simulated_park
 from windcast.config import load_config
+from windcast.times import parse_time
 from windcast_model.park import Park
 
 
@@ -33,3 +34,18 @@ def test_failures_have_their_exit_codes(site):
     site.configure(simulated_park(1)[0])
     assert "a fit needs 21 days" in site.command("fit", expect=2).stderr
     assert "cannot reach the broker" in site.command("check", expect=1).stdout
+
+
+def test_an_export_goes_from_the_desk_into_the_store_with_the_same_flags(site):
+    rows = "".join(f"20.07.2021 12:{minute}0;7,5;1,64\n" for minute in range(1, 5))
+    (site.folder / "export.csv").write_text("Zeit;Wind;Leistung\n" + rows)
+    flags = ["--turbine", "WEA 1", "--timezone", "Europe/Berlin", "--stamps", "end"]
+    flags += ["--power-unit", "MW"]
+    site.command("init", "export.csv", "--rated-kw", 2300, *flags)
+    assert load_config(site.config).layout == Park(("WEA 1",), (2300.0,))
+    dry = site.command("import", "export.csv", "--dry-run", *flags).stdout
+    assert "'Leistung', in MW" in dry
+    assert not (site.folder / "state").exists()
+    assert "Stored 4 new" in site.command("import", "export.csv", *flags).stdout
+    assert site.stored()[0][:4] == (parse_time("2021-07-20T10:00", "start"), "WEA 1", 7.5, 1640)
+    assert "Stored 0 new" in site.command("import", "export.csv", *flags).stdout

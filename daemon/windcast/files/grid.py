@@ -13,6 +13,7 @@ LEAST_COVERAGE = 0.5  # of an interval, by faster rows, for their mean to count
 JITTER_SECONDS = 30  # by which a logger may stamp an interval early or late
 SAMPLE_SECONDS = 120  # rows this fast are samples, which need lie on no grid
 MOST_CLASHING_SHARE = 0.1
+STRETCH_ROWS = 10  # evenly spaced, which outages do not leave by chance
 
 
 def row_spacing(times: Floats) -> tuple[float, bool] | None:
@@ -27,6 +28,15 @@ def row_spacing(times: Floats) -> tuple[float, bool] | None:
     common = counts >= max(0.2 * counts.max(), min(2, counts.max()))
     place = int(common.argmax())
     return float(lengths[place]), bool(counts[place] >= max(3, 0.1 * len(steps)))
+
+
+def slower_stretch(times: Floats, spacing: float) -> tuple[float, float] | None:
+    """The start and the spacing of a long run of rows that lie evenly, but further apart."""
+    times = np.unique(times[~np.isnan(times)])
+    steps = np.diff(times)
+    even = np.cumsum((steps[1:] == steps[:-1]) & (steps[1:] > max(spacing, SAMPLE_SECONDS)))
+    runs = np.flatnonzero(even[STRETCH_ROWS:] - even[:-STRETCH_ROWS] == STRETCH_ROWS)
+    return (float(times[runs[0] + 1]), float(steps[runs[0] + 1])) if len(runs) else None
 
 
 def step_for(spacings: list[float]) -> int:

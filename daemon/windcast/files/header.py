@@ -19,6 +19,7 @@ _ZONE_KEY = "time ?zone|zeitzone|fuseau horaire|zona horaria"
 class Header:
     names: list[str]  # each with the cells below it in brackets
     written: list[str]
+    rows: list[list[str]]  # the names as written, and the rows of units
     groups: list[str]  # the row above, each cell carried on to the right
     first_row: int  # of the data, counted in rows of the sheet
     sample: list[list[str]]  # the first cells of data, by column
@@ -80,8 +81,12 @@ def find_header(sheet: Sheet, options: ReadOptions) -> Header:
     data = [cells for cells in sheet.head[first:] if _is_data([cell.strip() for cell in cells])]
     sample = [[row[k].strip() if k < len(row) else "" for row in data] for k in range(len(names))]
     preamble = rows[:place]
-    turbine, zone = _stated(preamble, _TURBINE_KEY), _stated(preamble, _ZONE_KEY)
-    return Header(names, written, groups[1:], first, sample, turbine, zone)
+    turbine, zone = stated_turbine(preamble), _stated(preamble, _ZONE_KEY)
+    return Header(names, written, rows[place:first], groups[1:], first, sample, turbine, zone)
+
+
+def stated_turbine(preamble: list[list[str]]) -> str | None:
+    return _stated(preamble, _TURBINE_KEY)
 
 
 def _stated(preamble: list[list[str]], key: str) -> str | None:

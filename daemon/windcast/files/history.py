@@ -29,6 +29,7 @@ from windcast.files.spool import Records, Spool, groups
 from windcast.files.summary import Summary
 from windcast.reading import VALUES
 from windcast.times import duration, parse_duration
+from windcast_model.park import STEPS_SECONDS
 
 CHUNK_SECONDS = 14 * 86400
 MOST_ROWS_PER_TURBINE = 5_000_000  # they are in memory together
@@ -187,14 +188,14 @@ class _Reader:
         ]
         sure = Counter(each[0] for each in found if each and each[1])
         # Rows too few to show their spacing count only where no turbine has more.
-        few = [each[0] for each in found if each and each[0] in grid.STEPS_SECONDS]
+        few = [each[0] for each in found if each and each[0] in STEPS_SECONDS]
         step = self.expected.step_seconds or grid.step_for(list(sure) or sorted(few)[:1])
         self.summary.step_seconds = step
         for part, each in zip(parts, found, strict=True):
             spacing, certain = each or (step, False)
             label = part.scan.sheet.label
             if not certain and step % spacing:
-                if spacing in grid.STEPS_SECONDS:
+                if spacing in STEPS_SECONDS:
                     self.summary.warn(
                         f"{label}: the few rows of {quoted(part.turbine)} lie {duration(spacing)}"
                         f" apart, and are each taken as {step // 60} minutes"

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windcast.errors import InputError, quoted
-from windcast.files.header import Header, cleaned
+from windcast.files.header import Header, cleaned, stated_turbine
 from windcast.files.layout import Layout
 from windcast.files.numerals import Cells, decimal_mark, matches, parse_numbers
 from windcast.files.options import DecimalMark, flag
@@ -20,6 +20,7 @@ from windcast.files.sheet import NoReadingsError, Sheet
 from windcast.files.spool import Records, groups
 from windcast.files.stamps import parse_stamps
 from windcast.files.summary import MOST_FAULTY_SHARE, Summary
+from windcast.files.vocabulary import meaning
 from windcast.reading import VALUES
 from windcast_model.arrays import Floats, Ints, Mask
 
@@ -73,14 +74,12 @@ class Scan:
     def _blocks(self, places: list[int]) -> Iterator[tuple[Ints, dict[int, Cells]]]:
         width, pick = len(self.header.names), itemgetter(*places, places[0])
         rows = islice(self.sheet.rows(places), self.header.first_row, None)
-        time_name = self.header.written[self.layout.time[0]]
         more = True
         while more:
             lines, picked, more = [], [], False
             for line, cells in islice(rows, max(BLOCK_CELLS // len(places), 1000)):
                 more = True
-                plain = len(cells) == width and not (time_name and time_name in cells)
-                if plain or self._mended(line, cells):
+                if len(cells) == width or (cells and self._mended(line, cells)):
                     lines.append(line)
                     picked.append(pick(cells))
             if picked:
@@ -91,10 +90,9 @@ class Scan:
     def _mended(self, line: int, cells: list[str]) -> bool:
         """Whether a row of an odd width can be read, once it is padded."""
         width, names = len(self.header.names), cleaned(cells)
-        if not names or names == self.header.written:
+        if not names or names in self.header.rows:
             return False
-        if len(set(names) & set(self.header.written) - {""}) > 1:
-            raise InputError(f"{self._at(line)}: another table starts here; split the file")
+        self._check_no_header(line, names)
         if len(names) > width and not self.sheet.ragged:
             raise InputError(
                 f"{self._at(line)} has {len(names)} cells, but the header has {width}."
@@ -105,6 +103,22 @@ class Scan:
             return False
         cells += [""] * (width - len(cells))
         return True
+
+    def _check_no_header(self, line: int, cells: list[str]) -> None:
+        other_turbine = stated_turbine([cells]) not in (None, self.header.turbine)
+        if other_turbine or sum(bool(meaning(cell)) for cell in cells) > 1:
+            raise InputError(f"{self._at(line)}: another table starts here; split the file")
+
+    def _repeated_headers(self, lines: Ints, cells: dict[int, Cells], timeless: Mask) -> Mask:
+        """Which rows are the header again, as in files that were joined."""
+        repeated = np.zeros(len(lines), dtype=bool)
+        own = [cleaned([row[k] if row[k:] else "" for k in cells]) for row in self.header.rows]
+        columns = (column.filter(timeless).to_pylist() for column in cells.values())
+        for row, *texts in zip(np.flatnonzero(timeless), *columns, strict=True):
+            repeated[row] = cleaned(texts) in own
+            if not repeated[row]:
+                self._check_no_header(int(lines[row]), cleaned(texts))
+        return repeated
 
     def _refuse(self, reason: str, lines: list[int], text: str) -> None:
         self._faults[reason] += len(lines)
@@ -125,7 +139,7 @@ class Scan:
                 dates, pc.if_else(matches(times, "."), times, "?"), " "
             )
         stamps = parse_stamps(times)
-        good = np.ones(len(lines), dtype=bool)
+        good = ~self._repeated_headers(lines, cells, np.isnan(stamps.seconds))
         checks = {"no readable time": (np.isnan(stamps.seconds), times)}
         if self.layout.turbine is not None:
             checks["no turbine"] = ~matches(cells[self.layout.turbine], "."), times
@@ -187,7 +201,7 @@ class Scan:
     def _judge(self) -> None:
         """Refuse the table if its faults are too many to be accidents."""
         footer = sum(line > self._last_good_line for line in self._last_faulty_lines)
-        faults = self._faults.total() - (footer if self.rows else 0)
+        faults = self._faults.total() - min(footer, self.rows)
         if self._first_fault and faults > MOST_FAULTY_SHARE * self.rows:
             raise InputError(
                 f"{self._first_fault[1]}. {faults:,} rows cannot be read; mend them, or check"

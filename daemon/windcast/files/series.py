@@ -15,11 +15,11 @@ from windcast.files.scan import Scan
 from windcast.files.spool import Records
 from windcast.files.summary import Summary
 from windcast.reading import VALUES
-from windcast.times import iso
+from windcast.times import duration, iso
 from windcast_model.arrays import Floats
 
 WIDEST_OFFSET_SECONDS = 14 * 3600
-LEAST_ROWS_FOR_UNIT = 12  # with power; fewer may be the moment of starting up
+LEAST_ROWS_FOR_UNIT = 12  # with power; fewer may be a glitch, or the moment of starting up
 
 
 @dataclass
@@ -87,6 +87,11 @@ class Converter:
         if (moved := np.abs(times - exact) >= 1).any():
             where = f"{label}, line {records['line'][moved.argmax()]}"
             self.summary.count("times moved by seconds onto the grid", moved.sum(), where)
+        if stretch := grid.slower_stretch(times, part.spacing):
+            self.summary.warn(
+                f"{label}: from {iso(stretch[0])} rows lie {duration(stretch[1])} apart, but each"
+                f" is taken to cover {duration(part.spacing)}"
+            )
         if (now := self.expected.now) is not None:
             future = times - part.clock.ends * part.spacing > now + grid.JITTER_SECONDS
             measured = future & np.logical_or.reduce([~np.isnan(records[name]) for name in VALUES])
@@ -128,7 +133,5 @@ class Converter:
             + f". It seems to be in {unit}; give --power-unit {unit}, or {column.unit} if it is not"
         )
         if rated and not self.options.power_unit and (kw > 0).sum() >= LEAST_ROWS_FOR_UNIT:
-            raise InputError(text)
-        if rated and not self.options.power_unit and np.nanmax(kw) > rated:
             raise InputError(text)
         self.summary.warn(text)

@@ -49,11 +49,18 @@ def sheets(path: Path, options: ReadOptions) -> Iterator[Found]:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 0) or error}") from None
 
 
+def _too_large(label: str) -> InputError:
+    return InputError(
+        f"{label} unpacks to over {MOST_EXPANSION} times its size, or over"
+        f" {MOST_UNPACKED_BYTES >> 30} GB; if you trust it, unpack it first"
+    )
+
+
 class _Unpacker:
     def __init__(self, outermost: IO[bytes], options: ReadOptions) -> None:
         size = outermost.seek(0, os.SEEK_END)
         self._room = min(FREE_BYTES + MOST_EXPANSION * size, MOST_UNPACKED_BYTES)
-        self._options = options
+        self._outermost, self._options = outermost, options
 
     def sheets(self, file: IO[bytes], label: str, name: str, depth: int) -> Iterator[Found]:
         if depth > MOST_NESTING:
@@ -79,16 +86,11 @@ class _Unpacker:
     def _unpacked(self, stream: IO[bytes], label: str, name: str, depth: int) -> Iterator[Found]:
         with stream, tempfile.TemporaryFile() as plain:
             while block := stream.read(1 << 20):
-                self._require_room(len(block), label)
                 self._room -= plain.write(block)
+                so_far = FREE_BYTES + MOST_EXPANSION * self._outermost.tell()
+                if self._room < 0 or (not depth and plain.tell() > so_far):
+                    raise _too_large(label)
             yield from self.sheets(plain, label, name, depth + 1)
-
-    def _require_room(self, size: int, label: str) -> None:
-        if size > self._room:
-            raise InputError(
-                f"{label} unpacks to over {MOST_EXPANSION} times its size, or over"
-                f" {MOST_UNPACKED_BYTES >> 30} GB; if you trust it, unpack it first"
-            )
 
     def _archive(self, file: IO[bytes], label: str, stem: str, depth: int) -> Iterator[Found]:
         with zipfile.ZipFile(file) as archive:
@@ -96,7 +98,8 @@ class _Unpacker:
             if len(members) > MOST_MEMBERS:
                 raise InputError(f"{label} holds over {MOST_MEMBERS:,} files")
             total = sum(member.file_size for member in members)
-            self._require_room(total, label)
+            if total > self._room:
+                raise _too_large(label)
             if "[Content_Types].xml" in archive.namelist():
                 whole = (m.file_size for m in members if "worksheets/" not in m.filename)
                 if sum(whole) > MOST_SHARED_TEXT_BYTES:

@@ -48,8 +48,9 @@ _SPLIT = (
     rf"(?P<date>{_PART}[-/., ]+{_PART}[-/., ]+\d{{1,4}}|(?:19|20)\d{{6}})(?P<clock>.{{0,50}})$"
 )
 _CLOCK = re.compile(
-    r"\.?[t ,_:-]*(?:(\d\d?)(?:[:.h-]|(?<=\d\d))(\d\d)(?:[:.-]?(\d\d(?:[.,]\d+)?))?)?"
-    r" ?(?:([ap])\.? ?m\.?|uhr)? ?(\D.*)?"
+    r"\.?[t ,_:-]*(?:(?P<hour>\d\d?)(?P<mark>[:.h-]|(?<=\d\d))(?P<minute>\d\d)"
+    r"(?:(?P=mark)(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr)? ?(?P<zone>\D.*)?"
 )
 
 
@@ -89,13 +90,13 @@ def _clock(text: str) -> tuple[float, float]:
     """Seconds since midnight, and the offset. Spreadsheets leave out the time at midnight."""
     if not (match := _CLOCK.fullmatch(text)):
         return np.nan, np.nan
-    hour, minute = int(match[1] or 0), int(match[2] or 0)
-    second = float((match[3] or "0").replace(",", "."))
-    offset = written_offset(match[5]) if match[5] else np.nan
-    if offset is None or minute > 59 or second > 60 or (match[4] and hour > 12):
+    hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    offset = written_offset(match["zone"]) if match["zone"] else np.nan
+    if offset is None or minute > 59 or second > 60 or (match["half"] and hour > 12):
         return np.nan, np.nan
-    if match[4]:
-        hour = hour % 12 + 12 * (match[4] == "p")
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "p")
     seconds = hour * 3600 + minute * 60 + second
     return (seconds if seconds <= DAY else np.nan), offset
 
@@ -144,7 +145,7 @@ def midnight(code: int, order: DateOrder) -> float:
 
 
 def _days(codes: Collection[int], order: DateOrder) -> Floats:
-    return np.array([midnight(code, order) for code in sorted(codes)]) / DAY
+    return np.array([midnight(code, order) / DAY for code in sorted(codes)])
 
 
 def _links(days: Floats) -> int:

@@ -101,7 +101,7 @@ def guess_rated_kw(tables: Iterable[pd.DataFrame]) -> dict[str, float]:
 
 
 def _plateau(power: Floats) -> float:
-    """The middle of the highest band that holds several of the readings, which are falling.
+    """The highest level that several of the readings, which are falling, reach together.
 
     A controller holds a turbine at rated power with a little scatter. Glitches stand alone, or
     far above all else.
@@ -111,8 +111,9 @@ def _plateau(power: Floats) -> float:
     if len(leaps := np.flatnonzero((power[:-1] > 1.5 * power[1:])[: len(power) // 4])):
         power = power[leaps[-1] + 1 :]
     ends = np.searchsorted(-power, -power * (1 - BAND), side="right")
-    crowded = np.flatnonzero(ends - np.arange(len(power)) >= max(3, len(power) // 200))
-    return float(np.median(power[crowded[0] : ends[crowded[0]]]) if len(crowded) else power[0])
+    several = max(3, len(power) // 200)
+    crowded = np.flatnonzero(ends - np.arange(len(power)) >= several)
+    return float(power[crowded[0] + several - 1] if len(crowded) else power[0])
 
 
 def _round_rating(kw: float) -> float:

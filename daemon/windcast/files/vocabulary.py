@@ -31,8 +31,8 @@ def _any(words: str) -> str:
     return f"(?:{'|'.join(words.split())})"
 
 
-_MEAN = """avg ava ave average averaged mean mittel mittelwert mittlere mittlerer mw moy moyen
-    moyenne media medio promedio value val wert mag f instmag measured gemessene? mesuree? medida
+_MEAN = """avg ava ave average averaged mean mittel mittelwert mittlere mittlerer moy moyen
+    moyenne media medio promedio value val wert magf? instmagf? measured gemessene? mesuree? medida
     act actual aktuelle? scada wtc wec wtg wea turbine de del du la of the"""
 # By quantity: its own names, and the words that may stand around them.
 _QUANTITIES = {
@@ -40,7 +40,7 @@ _QUANTITIES = {
         """power pwr pow leistung wirkleistung puissance potencia potenza vermogen effekt moc patv
         wturw totw pavg pmean activep pact""",
         """active activa ativa attiva real grid grd prod production produced generated generada
-        produite output out net netz total tot electric electrical electrique electrica
+        produite output out net netz electric electrical electrique electrica
         elektrische lv wind wtur generation""",
     ),
     "wind_speed": (
@@ -71,7 +71,12 @@ _PATTERNS = {
     )
     for role, (own, around) in _QUANTITIES.items()
 }
-_SECOND_WORDS = re.compile(r"\d+m?|sensor|generator|primary|nacelle(?=amb)|(?<=^wtc)pr")
+_SECOND_WORDS = {
+    "power": re.compile(r"\d+|generator|total|tot"),
+    "wind_speed": re.compile(r"\d+m?|sensor|primary|(?<=^wtc)pr"),
+    "wind_direction": re.compile(r"\d+m?|sensor"),
+    "temperature": re.compile(r"nacelle(?=amb)"),
+}
 # Names that say too little without a unit.
 _SHORT = {"power": {"", "p"}, "wind_speed": {"", "v", "speed"}, "wind_direction": {"wind"}}
 _VAGUE = {
@@ -133,7 +138,7 @@ _SPELLINGS = {
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LAST_WORD = re.compile(
-    r"(?:(?:[ _,/-]|^)(?:in |en )?(k?m[/_][sh]|[^ _,/-]+)|(?<=[a-z])(kw|kwh|m/s|km/h))$"
+    r"(?:(?:[ _,/-]|^)(?:in |en )?(k?m[/_][sh]|[^ _,/-]+)|(?<=[a-z])(kw|mw|kwh|m/s|km/h))$"
 )
 
 
@@ -179,17 +184,18 @@ def meaning(name: str) -> Meaning | None:
     if len(name) > LONGEST_NAME or not re.search(r"[^\W\d_]", name):
         return None
     words, unit = words_and_unit(name)
-    if _TIME.fullmatch(re.sub(r"\d", "", words_and_unit(_BRACKETS.sub("", name))[0])):
-        return Meaning("time", Fit.PLAIN)
     if _TURBINE.fullmatch(words):
         return Meaning("turbine", Fit.PLAIN)
     if _MAYBE_TURBINE.fullmatch(words):
         return Meaning("turbine", Fit.SECOND)
+    if _TIME.fullmatch(re.sub(r"\d", "", words_and_unit(_BRACKETS.sub("", name))[0])):
+        return Meaning("time", Fit.PLAIN)
     roles = [role for role in _PATTERNS if unit is None or unit in CONVERSIONS[role]]
     if unit == "degrees":
         roles.append("temperature")
-    for fit, text in ((Fit.PLAIN, words), (Fit.SECOND, _SECOND_WORDS.sub("", words))):
+    for fit in (Fit.PLAIN, Fit.SECOND):
         for role in roles:
+            text = words if fit is Fit.PLAIN else _SECOND_WORDS[role].sub("", words)
             if _PATTERNS[role].fullmatch(text):
                 return Meaning(role, fit)
     for role in roles:

@@ -91,7 +91,7 @@ def clock_change(local: Floats, power: Floats) -> tuple[str, float] | None:
     missing = local[:-1][steps == 3600 + usual] + usual
     for trace, found, months in (("doubled", doubled, (4, 10, 11)), ("missing", missing, (3,))):
         when = pd.DatetimeIndex(found.astype("datetime64[s]"))
-        fitting = when.month.isin(months) & (when.dayofweek == 6) & when.hour.isin((1, 2, 3))
+        fitting = when.month.isin(months) & (when.day_of_week == 6) & when.hour.isin((1, 2, 3))
         # Repeats all through a file have another cause.
         if fitting.any() and (trace == "missing" or fitting.mean() > 0.2):
             return trace, float(found[fitting][0])
