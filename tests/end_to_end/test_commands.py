@@ -6,7 +6,8 @@ from windcast.times import parse_time
 from windcast_model.park import Park
 
 
-def test_init_import_and_export_bring_a_history_back_unchanged(site):
+def test_init_import_and_export_bring_a_history_back_unchanged(site, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     _, history = simulated_park(20)
     history.power[5, 0] = 99_999  # a glitch must not set the rated power
     park = Park(("=1+1", 'Süd "2", west'), (2000.0, 2000.0))

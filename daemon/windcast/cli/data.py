@@ -1,5 +1,6 @@
 """The commands that move readings: into the store, out of it, and onto the broker."""
 
+import io
 import sys
 import time
 from itertools import chain
@@ -9,7 +10,7 @@ import typer
 
 from windcast import times
 from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, Files, progress_bar
-from windcast.cli.reading import reading_flags
+from windcast.cli.reading import print_summary, reading_flags
 from windcast.files.options import Expected, ReadOptions
 from windcast.files.summary import Summary
 
@@ -50,7 +51,8 @@ def import_(
             with Store(settings.storage.directory, settings.layout) as store:
                 changed = store.import_all(as_readings(chain([first], tables)))
             outcome = f"Stored {changed:,} new or changed readings."
-    print(summary, outcome, sep="\n")
+    print_summary(summary)
+    print(outcome)
 
 
 def export(config: ConfigPath = DEFAULT_CONFIG, start: Start = None, until: Until = None) -> None:
@@ -60,6 +62,8 @@ def export(config: ConfigPath = DEFAULT_CONFIG, start: Start = None, until: Unti
     from windcast.storage.store import Store
 
     settings = load_config(config)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that it reads back
     with Store(settings.storage.directory, settings.layout) as store:
         write_history(store.readings(*_span(start, until)), sys.stdout)
 
@@ -85,7 +89,7 @@ def replay(
     settings = load_config(config)
     summary = Summary()
     table = read_table(files, reading, Expected.of(settings.layout, time.time()), summary=summary)
-    print(summary, flush=True)
+    print_summary(summary)
     table = table[table["time"].between(*_span(start, until), inclusive="left")]
     sent = 0
     with progress_bar("Replaying") as progress:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from windcast.files.options import ReadOptions, flag
+from windcast.files.summary import Summary
 
 _COLUMN = "by name or number"
 # By field of ReadOptions: the placeholder, where it has no choices, and the help.
@@ -56,3 +58,9 @@ def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_flags
+
+
+def print_summary(summary: Summary) -> None:
+    """Names from a file may hold letters that the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding
+    print(str(summary).encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, progress_bar
-from windcast.cli.reading import reading_flags
+from windcast.cli.reading import print_summary, reading_flags
 from windcast.errors import InputError
 from windcast.files.options import Expected, ReadOptions
 from windcast.files.summary import Summary
@@ -41,7 +41,7 @@ def init(
         with progress_bar("Reading") as progress:
             tables = read_chunks(files, reading, expected, summary=summary, progress=progress)
             rated = guess_rated_kw(tables)
-        print(summary)
+        print_summary(summary)
         if rated_kw:
             rated = dict.fromkeys(rated, rated_kw)
         text = starter_config(name, rated, guessed=not rated_kw, step_seconds=summary.step_seconds)

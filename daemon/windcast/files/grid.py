@@ -12,7 +12,9 @@ from windcast_model.park import STEPS_SECONDS
 LEAST_COVERAGE = 0.5  # of an interval, by faster rows, for their mean to count
 JITTER_SECONDS = 30  # by which a logger may stamp an interval early or late
 SAMPLE_SECONDS = 120  # rows this fast are samples, which need lie on no grid
-MOST_CLASHING_SHARE = 0.1
+# More repeats with other values than this many and this share mean that turbines are mixed up.
+# The second pair leaves room for the hour that a logger doubles when the clocks change.
+MOST_CLASHES = ((2, 0.1), (6, 0.02))
 STRETCH_ROWS = 10  # evenly spaced, which outages do not leave by chance
 
 
@@ -79,7 +81,7 @@ def merged(table: pd.DataFrame, turbine: str, summary: Summary) -> pd.DataFrame:
     ):
         if len(counts):
             summary.count(what, counts.sum(), f"{turbine} at {iso(counts.index[0])}")
-    if clashes.sum() > max(2, MOST_CLASHING_SHARE * len(result)):
+    if any(clashes.sum() > max(most, share * len(result)) for most, share in MOST_CLASHES):
         raise InputError(
             f"turbine {turbine!r} has differing rows for {iso(clashes.index[clashes][0])} and for"
             f" {clashes.sum() - 1:,} other times. If they are of several turbines, give"

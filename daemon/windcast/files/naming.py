@@ -1,6 +1,7 @@
 """Which turbine each series of rows belongs to."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from windcast.errors import InputError, quoted
@@ -9,6 +10,11 @@ from windcast.files.scan import Scan
 UNNAMED = "T1"
 FROM_FILE_NAME = "from the file's or sheet's name"
 _DATE = re.compile(r"(?:^|[-_ .]+)(?:19|20)\d\d(?:[-_]?\d\d){0,2}(?=$|[-_ .])")
+
+
+def _composed(name: str, turbines: Sequence[str]) -> str:
+    """macOS writes an accent as a character of its own, which looks the same but is not."""
+    return name if name in turbines else unicodedata.normalize("NFC", name)
 
 
 def _in_name(name: str, turbines: Sequence[str]) -> str:
@@ -33,7 +39,9 @@ def unnamed_turbine(scan: Scan, given: str | None, turbines: Sequence[str]) -> t
         return scan.header.turbine, "from the lines above the header"
     if len(turbines) == 1:
         return turbines[0], "the park's only turbine"
-    return _in_name(scan.sheet.name, turbines), f"{FROM_FILE_NAME}; --turbine sets another"
+    return _in_name(
+        _composed(scan.sheet.name, turbines), turbines
+    ), f"{FROM_FILE_NAME}; --turbine sets another"
 
 
 def chosen_turbines(
@@ -42,7 +50,7 @@ def chosen_turbines(
     """What the turbines that tables name are stored as. --turbine picks one, or renames the one."""
     named = sorted({name for scan in scans for name in scan.turbines if name is not None})
     if not given or not named:
-        return {name: name for name in named}
+        return {name: _composed(name, turbines) for name in named}
     if given in named:
         return {given: given}
     if len(named) == 1 and named[0] not in turbines:
@@ -54,6 +62,11 @@ def chosen_turbines(
 
 
 def check_turbine(name: str, scan: Scan, turbines: Sequence[str]) -> None:
+    if scan.sheet.guessed_encoding and not name.isascii() and name not in turbines:
+        text = f"{scan.sheet.label} is not UTF-8, so {quoted(name)} may be misspelt; give its --encoding"
+        if re.search(r"[^ -~]{2}", name):  # rare in Western names, and the rule in misread ones
+            raise InputError(text)
+        scan.summary.warn(text)
     if not name.isprintable() or len(name) > 200:
         raise InputError(f"{scan.sheet.label}: {quoted(name)} is no usable name for a turbine")
     if turbines and name not in turbines:
@@ -61,8 +74,4 @@ def check_turbine(name: str, scan: Scan, turbines: Sequence[str]) -> None:
         raise InputError(
             f"{scan.sheet.label}: turbine {quoted(name)} is not among the park's turbines"
             f" {quoted(list(turbines), 200)}; add it to park.turbines, or {fix} --turbine"
-        )
-    if scan.sheet.guessed_encoding and not name.isascii():
-        scan.summary.warn(
-            f"{scan.sheet.label} is not UTF-8; if {quoted(name)} is misspelt, give its --encoding"
         )

@@ -41,14 +41,14 @@ _QUANTITIES = {
         wturw totw pavg pmean activep pact""",
         """active activa ativa attiva real grid grd prod production produced generated generada
         produite output out net netz electric electrical electrique electrica
-        elektrische lv wind wtur generation""",
+        elektrische lv ac farm park wind wtur generation""",
     ),
     "wind_speed": (
         """windspeed windspd windsp wspeed wspd wdspd ws wind windvelocity windgeschwindigkeit
         windgeschw windgeschwind vitesse(?:moyenne)?(?:du|de)?vent vent velviento viento
         velocidad(?:media)?(?:del?)?viento velocidade(?:do)?vento velocita(?:del)?vento vwind
         windsnelheid vindhastighed vindhastighet""",
-        "ambient amb nacelle nac gondel hub height hor horizontal wmet wnac ac anemometer",
+        "ambient amb nacelle nac gondel at hub height hor horizontal wmet wnac ac anemometer",
     ),
     "wind_direction": (
         """winddirection winddir wnddir wddir wdir wd waavg windrichtung direction(?:du|de)?vent
@@ -78,7 +78,11 @@ _SECOND_WORDS = {
     "temperature": re.compile(r"nacelle(?=amb)"),
 }
 # Names that say too little without a unit.
-_SHORT = {"power": {"", "p"}, "wind_speed": {"", "v", "speed"}, "wind_direction": {"wind"}}
+_SHORT = {
+    "power": {"", "p", "output", "generation", "production"},
+    "wind_speed": {"", "v", "speed"},
+    "wind_direction": {"wind"},
+}
 _VAGUE = {
     "power": re.compile(_any("power pwr leistung puissance potencia")),
     "wind_speed": re.compile(_any("windsp wspd wdspd windgeschw vitesse.*vent vel.*viento")),
@@ -91,7 +95,7 @@ _DECOY = re.compile(
         max peak gust boe rafale racha rotor rpm forecast fcst predic prognos vorhers previs
         prevu pronost estim est$ estavg factor faktor facteur cosphi loss lost adjust correct
         normal longterm turbul status quality curtail target demand nwp era5 merra model simul
-        budget phase"""
+        budget phase error valid cutin cutout lag"""
     )
 )
 
@@ -100,12 +104,12 @@ _TIME = re.compile(
         """date time timestamp tmstamp stamp ts dt dat zeit datum uhrzeit zeitstempel zeitpunkt
         stempel heure horodatage horodate temps fecha hora tiempo data ora marca de y et and und
         pc ttimestamp utc gmt local lokal locale unix epoch ms s iso start begin beginn von from
-        debut inicio end ende bis to fin of interval intervall period record log system station
+        starting debut inicio end ending stop ende bis to fin of interval intervall period record log system station
         measurement sample reading"""
     )
     + "{1,6}"
 )
-_END = re.compile(r"(?<!k)end|bis$|fin$|^fin|to$")
+_END = re.compile(r"(?<!k)end|stop|bis$|fin$|^fin|to$")
 _TURBINE = re.compile(
     _any("id name no nr nom nombre codigo numero de l d wind") + "{0,3}"
     + _any(
@@ -162,7 +166,7 @@ def words_and_unit(name: str) -> tuple[str, str | None]:
 
     text = re.sub(r"\(\d+\)|(?<!\d)(?:5|10|15|30|60)[ _-]?min(?:utes?)?", " ", _folded(name))
     text = _BRACKETS.sub(take, text).strip()
-    if not units and not re.search(r"wtur[._ ]w$|mag[._]f$", text):  # IEC's names, not units
+    if not units and not re.search(r"wtur\d*[._ ]w$|mag[._]f$", text):  # IEC's names, not units
         text = _LAST_WORD.sub(take, text)
         if not units:
             text = re.sub(r"[ _](kw|mw|w|kmh|mph|kwh|kvar)(?=[ _])", take, text)

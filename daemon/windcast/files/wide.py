@@ -37,7 +37,8 @@ def by_label(columns: Columns) -> dict[str | None, Places]:
             return False
         if "wind_speed" in found[name] and complete > 1:
             return True
-        return not plain and bool(re.search(r"[^\W\d].*\d[a-z]?$", name, re.I))
+        alone = len(found) == 1 and not complete
+        return not (plain or alone) and bool(re.search(r"[^\W\d].*\d[a-z]?$", name, re.I))
 
     wide: dict[str | None, Places] = {}
     for name in filter(is_turbine, found):

@@ -47,6 +47,7 @@ def workbook(**sheets):
 
 SPELLINGS = {
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "accent apart": CLEAN.replace("ü", "u\u0308"),
     "old mac": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
     "padded": CLEAN.replace(",", " , "),
@@ -105,6 +106,7 @@ def test_another_code_page_is_pointed_out_and_can_be_named(read, refusal):
     assert "--encoding" in read(data).summary
     assert read(data, encoding="cp1250").turbines[0] == "Kőszeg"
     assert "--encoding" in refusal(data, encoding="utf-8")
+    assert "--encoding" in refusal(CLEAN.replace("Süd", "Юг").encode("cp1251"))
     assert "unknown" in refusal(data, encoding="klingon")
 
 

@@ -139,10 +139,24 @@ def test_a_decoy_is_not_taken_even_where_it_stands_alone(refusal, decoy):
 
 
 @pytest.mark.parametrize(
-    "decoy", ["Rotor speed", "Wind speed max", "Forecast wind speed", "Wind speed std (m/s)"]
+    "decoy",
+    [
+        "Rotor speed",
+        "Wind speed valid",
+        "Wind speed max",
+        "Forecast wind speed",
+        "Wind speed std (m/s)",
+    ],
 )
 def test_a_file_with_only_a_decoy_for_wind_speed_is_power_only(read, decoy):
     assert read(f"time,{decoy},power\n2021-03-20 00:00,7,600\n").wind == [None]
+
+
+def test_a_wind_speed_with_unknown_words_is_taken_with_a_warning(read):
+    text = "time,Wind speed roof,power\n2021-03-20 00:00,7,600\n"
+    assert read(text).wind == [7]
+    assert "'Wind speed roof' is taken for the measured wind speed" in read(text).summary
+    assert read(text, wind_speed_column="none").wind == [None]
 
 
 def test_an_event_log_and_a_met_mast_are_refused(refusal):
@@ -207,3 +221,8 @@ def test_the_turbine_flag_picks_one_of_several_and_never_merges_them(read, refus
 def test_turbines_in_a_column_of_unknown_name_are_not_merged(refusal):
     rows = [f"2021-03-20 00:{m}0,{t},{600 + ord(t)}" for m in range(6) for t in "AB"]
     assert "--turbine-column" in refusal("\n".join(["time,voimala,power", *rows]))
+
+
+def test_a_second_turbine_with_few_rows_is_not_merged_either(refusal):
+    rows = [f"{1616198400 + 600 * k},{600 + n}" for n, k in enumerate([*range(280), *range(10)])]
+    assert "--turbine-column" in refusal("\n".join(["time,power", *rows]))
