@@ -66,12 +66,16 @@ def find_header(sheet: Sheet, options: ReadOptions) -> Header:
             f"{sheet.label} has no row of column names in its first {len(rows)} lines;"
             " add one, or give the --separator"
         )
-    written, names, first = rows[place], list(rows[place]), place + 1
+    # Empty names at the end are columns only if the rows below fill them.
+    below = zip(rows[place:], sheet.head[place:], strict=True)
+    width = max(len(row) for row, cells in below if len(cells) == len(sheet.head[place]))
+    written = rows[place] + [""] * (width - len(rows[place]))
+    names, first = list(written), place + 1
     for cells in rows[first : first + MOST_UNIT_ROWS]:
         if _is_data(cells):
             break
         first += 1
-        for k, cell in enumerate(cells[: len(names)] if cells != written else []):
+        for k, cell in enumerate(cells[: len(names)] if cells != rows[place] else []):
             if re.search(r"[\w°%]", cell):
                 names[k] = f"{names[k]} [{cell.strip('[]()')}]".strip()
     above = rows[place - 1] if place else []

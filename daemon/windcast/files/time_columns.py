@@ -35,7 +35,7 @@ def time_columns(columns: Columns) -> tuple[int, ...]:
             return (_best_time(columns, full),)
         if dates and clocks:
             return _best_time(columns, dates), _best_time(columns, clocks)
-        if midnights := [k for k in dates if ":" in columns.header.sample[k][0]]:
+        if midnights := [k for k in dates if ":" in "".join(columns.header.sample[k])]:
             return (_best_time(columns, midnights),)
     if not columns.header.sample[0]:
         raise NoReadingsError(f"{columns.label} has no readings below its header")

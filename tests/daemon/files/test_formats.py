@@ -62,6 +62,7 @@ SPELLINGS = {
     "units": HEADER + "UTC,-,m/s,kW\n" + BODY,
     "blank rows": CLEAN.replace("\n", "\n\n,,,\n  \n"),
     "trailing separator": CLEAN.replace("\n", ",\n"),
+    "unnamed last column": HEADER.replace("\n", ",\n") + BODY.replace("\n", ",1\n"),
     "footer": CLEAN + "Total,,7.5,1637.5\nEnd of report\n",
     "joined": CLEAN + CLEAN,
     "joined with units": 2 * (HEADER + "UTC,,m/s,kW\n" + BODY),

@@ -180,3 +180,10 @@ def test_readings_in_the_future_are_refused(read, refusal):
     assert "lies in the future: 1" in stray.summary
     assert "if the times are local, give --timezone" in refusal(table(every("10min", 75)), park)
     assert "future" in refusal(table(every("10min", 6, "2031-01-01")), park)
+
+
+def test_flags_name_a_date_and_a_time_that_stand_apart(read, refusal):
+    header = "päivä,klo,power\n"
+    result = read(header + "20.3.2021,13:10,600\n", date_column="päivä", time_column="klo")
+    assert result.times == ["2021-03-20T13:10"]
+    assert "no readings" in refusal(header, date_column="1")
