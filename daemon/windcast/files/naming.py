@@ -63,7 +63,7 @@ def chosen_turbines(
 
 def check_turbine(name: str, scan: Scan, turbines: Sequence[str]) -> None:
     if scan.sheet.guessed_encoding and not name.isascii() and name not in turbines:
-        text = f"{scan.sheet.label} is not UTF-8, so {quoted(name)} may be misspelt; give its --encoding"
+        text = f"{scan.sheet.label} is not UTF-8; {quoted(name)} may be misspelt: give --encoding"
         if re.search(r"[^ -~]{2}", name):  # rare in Western names, and the rule in misread ones
             raise InputError(text)
         scan.summary.warn(text)
