@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ from windcast import times
 from windcast.errors import InputError
 from windcast.evaluation import frames, plan, runner
 from windcast.evaluation.backtest import Backtest
-from windcast.files.history import read_chunks
+from windcast.files.history import read_table
+from windcast.files.options import ReadOptions
 from windcast.storage.model_file import load_model, save_model
 from windcast.weather.files import runs_of, weather_table
 from windcast_model import forecast, forecaster, training
@@ -28,9 +29,9 @@ from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
 from windcast_model.weather import Run, Weather
 
 
-def read_history(*paths: str | PathLike[str]) -> pd.DataFrame:
-    """Read history files, as `windcast import` does."""
-    table = pd.concat(read_chunks([Path(path) for path in paths]))
+def read_history(*paths: str | PathLike[str], **flags: Any) -> pd.DataFrame:
+    """Read history files as `windcast import` does, with its flags, such as `timezone="CET"`."""
+    table = read_table([Path(path) for path in paths], ReadOptions(**flags))
     return table.assign(time=pd.to_datetime(table["time"], unit="s", utc=True))
 
 

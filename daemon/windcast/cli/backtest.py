@@ -1,5 +1,6 @@
 """The backtest command."""
 
+import math
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,8 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windcast import times
-from windcast.cli.common import Files, print_table, progress_bar, usable_cores
+from windcast.cli.common import Files, WeatherFiles, print_table, progress_bar, usable_cores
+from windcast.cli.reading import print_summary, reading_flags
 from windcast.errors import InputError, quoted
+from windcast.files.options import Expected, ReadOptions
+from windcast.files.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +23,7 @@ def _span(text: str) -> typer.models.OptionInfo:
     return typer.Option(metavar="DURATION", help=text)  # type: ignore[no-any-return]
 
 
+@reading_flags
 def backtest(
     files: Files,
     rated_kw: Annotated[
@@ -50,30 +55,33 @@ def backtest(
     step: Annotated[
         str | None, _span("10min, 15min, 30min or 60min; by default the files'.")
     ] = None,
-    weather: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Archived weather forecasts.")
-    ] = None,
+    weather: WeatherFiles = None,
     paths: Annotated[int, typer.Option(metavar="N", help="Sample paths in a forecast.")] = 1000,
     cores: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")
     ] = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Forecast through a history as the daemon would have, and score it against other models."""
     from windcast.evaluation import frames, plan, runner
     from windcast.evaluation.backtest import Backtest
-    from windcast.files.history import read_chunks
+    from windcast.files.history import read_table
     from windcast.weather.files import read_weather
+    from windcast_model.park import STEPS_SECONDS
     from windcast_model.weather import Weather
 
     names, some_leads = models.split(","), leads.split(",") if leads else None
     settings = plan.parse_settings(
         names, start, every, refit_every, window, some_leads, random, seed, paths
     )
-    ratings = _ratings(rated_kw)
-    import pandas as pd
-
-    table = pd.concat(read_chunks(files))
-    park = frames.park_of(table, ratings, times.parse_duration(step, "--step") if step else None)
+    ratings, summary = _ratings(rated_kw), Summary()
+    step_seconds = times.parse_duration(step, "--step") if step else None
+    if step_seconds not in (*STEPS_SECONDS, None):
+        raise InputError("--step must be 10min, 15min, 30min or 60min")
+    table = read_table(files, reading, Expected((), ratings, step_seconds), summary=summary)
+    print_summary(summary)
+    park = frames.park_of(table, ratings, summary.step_seconds)
     history = frames.history_of(table, park)
     planned = plan.make_plan(park, history, settings)
     runs = Weather(read_weather(weather or []))
@@ -104,13 +112,19 @@ def backtest(
 def _ratings(text: str) -> float | dict[str, float]:
     try:
         if "=" not in text:
-            return float(text)
+            return _rating(text)
         pairs = (item.rsplit("=", 1) for item in text.split(","))
-        return {name.strip(): float(kw) for name, kw in pairs}
+        return {name.strip(): _rating(kw) for name, kw in pairs}
     except ValueError:
         raise InputError(
             f"--rated-kw: {quoted(text)} is neither 2050 nor T1=2050,T2=3000"
         ) from None
+
+
+def _rating(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise ValueError
+    return float(text)
 
 
 def _require_writable(folder: Path) -> None:

@@ -14,6 +14,10 @@ ConfigPath = Annotated[Path, typer.Option("--config", "-c", metavar="F", help="T
 DEFAULT_CONFIG = Path("windcast.toml")
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="History files.")]
 
+WeatherFiles = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="Archived weather forecasts; repeatable.")
+]
+
 LINE_SECONDS = 5  # between progress lines, where there is no terminal to draw a bar on
 
 

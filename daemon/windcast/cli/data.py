@@ -1,12 +1,20 @@
 """The commands that move readings: into the store, out of it, and onto the broker."""
 
+import io
 import sys
+import time
+from itertools import chain
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from windcast import times
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, Files, progress_bar
+from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, Files, WeatherFiles, progress_bar
+from windcast.cli.reading import print_summary, reading_flags
+from windcast.errors import InputError
+from windcast.files.options import Expected, ReadOptions
+from windcast.files.summary import Summary
 
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="Leave out earlier readings.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="Leave out readings from then on.")]
@@ -19,18 +27,44 @@ def _span(start: str | None, until: str | None) -> tuple[int, int]:
     )
 
 
-def import_(files: Files, config: ConfigPath = DEFAULT_CONFIG) -> None:
+@reading_flags
+def import_(
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE...]", help="History files.")
+    ] = None,
+    config: ConfigPath = DEFAULT_CONFIG,
+    weather: WeatherFiles = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what is understood, and store nothing.")
+    ] = False,
+    *,
+    reading: ReadOptions,
+) -> None:
     """Add history to the store, all of it or none. Safe beside a running daemon."""
     from windcast.config import load_config
     from windcast.files.history import read_chunks
-    from windcast.files.tables import as_readings, checked
+    from windcast.files.tables import as_readings
     from windcast.storage.store import Store
+    from windcast.weather.files import read_weather
 
-    settings = load_config(config)
-    tables = (checked(table, settings.layout) for table in read_chunks(files))
-    with Store(settings.storage.directory, settings.layout) as store:
-        changed = store.import_all(as_readings(tables))
-    print(f"Stored {changed:,} new or changed readings.")
+    if not files and not weather:
+        raise InputError("name history files to import, or --weather FILE")
+    settings, runs = load_config(config), read_weather(weather or [])
+    expected, summary = Expected.of(settings.layout, time.time()), Summary()
+    with progress_bar("Reading" if dry_run else "Importing") as progress:
+        tables = read_chunks(files or [], reading, expected, summary=summary, progress=progress)
+        first = [next(tables)] if files else []  # now all is checked, and the store is untouched
+        outcome = "Stored nothing, as this is a dry run."
+        if not dry_run:
+            with Store(settings.storage.directory, settings.layout) as store:
+                changed = store.import_all(as_readings(chain(first, tables) if files else []), runs)
+            outcome = f"Stored {changed:,} new or changed readings."
+    if files:
+        print_summary(summary)
+    if runs:
+        first_run, last_run = (times.iso(runs[k].available_at) for k in (0, -1))
+        print(f"{len(runs):,} weather runs, available from {first_run} to {last_run}")
+    print(outcome)
 
 
 def export(config: ConfigPath = DEFAULT_CONFIG, start: Start = None, until: Until = None) -> None:
@@ -40,10 +74,13 @@ def export(config: ConfigPath = DEFAULT_CONFIG, start: Start = None, until: Unti
     from windcast.storage.store import Store
 
     settings = load_config(config)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that it reads back
     with Store(settings.storage.directory, settings.layout) as store:
         write_history(store.readings(*_span(start, until)), sys.stdout)
 
 
+@reading_flags
 def replay(
     files: Files,
     config: ConfigPath = DEFAULT_CONFIG,
@@ -52,23 +89,23 @@ def replay(
     pause: Annotated[
         float, typer.Option(min=0, max=3600, metavar="SECONDS", help="Time between intervals.")
     ] = 0,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Publish a history as telemetry, no faster than the daemon takes it."""
-    import pandas as pd
-
     from windcast.broker.replay import replay
     from windcast.config import load_config
-    from windcast.files.history import read_chunks
-    from windcast.files.tables import as_readings, checked
+    from windcast.files.history import read_table
+    from windcast.files.tables import as_readings
 
     settings = load_config(config)
-    table = pd.concat(checked(table, settings.layout) for table in read_chunks(files))
+    summary = Summary()
+    table = read_table(files, reading, Expected.of(settings.layout, time.time()), summary=summary)
+    print_summary(summary)
     table = table[table["time"].between(*_span(start, until), inclusive="left")]
     sent = 0
     with progress_bar("Replaying") as progress:
-        for count in replay(
-            settings, as_readings([table.sort_values("time", kind="stable")]), pause
-        ):
+        for count in replay(settings, as_readings([table]), pause):
             sent += count
             progress(sent / len(table))
     print(f"Published {sent:,} readings to {settings.mqtt.url}.")

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
-from windcast_model.arrays import Floats, Ints, carry_forward, fill, known_mean
+from windcast_model.arrays import Floats, Ints, carry_forward, fill, kernel, known_mean
 from windcast_model.park import Park
 
 HALF_LIVES_HOURS = (0.5, 2, 8, 24, 96)
@@ -26,7 +25,20 @@ class Past:
     def smoothed(self, values: Floats, hours: float) -> Floats:
         """An exponential mean of the known values, which fades to zero in a gap."""
         keep = 0.5 ** (self.park.step_seconds / 3600 / hours)
-        return np.asarray(lfilter([1 - keep], [1, -keep], np.nan_to_num(values), axis=0))
+        table = np.array(values, np.float64, order="C").reshape(len(values), -1)
+        _smooth(table, keep)
+        return table.reshape(values.shape)
+
+
+@kernel
+def _smooth(table: Floats, keep: float) -> None:
+    for column in range(table.shape[1]):
+        mean = 0.0
+        for t in range(len(table)):
+            mean = keep * mean + (
+                0.0 if np.isnan(table[t, column]) else (1 - keep) * table[t, column]
+            )
+            table[t, column] = mean
 
 
 def past_of(park: Park, first: int, readings: Floats, direction: Floats, has_wind: bool) -> Past:

@@ -61,12 +61,12 @@ class Design:
 
     def _columns(self, columns: Ints) -> Columns:
         regressor, annual, diurnal = (index[columns] for index in self.layout)
-        start, threshold, centre = (values[regressor] for values in self._regressors)
+        start, threshold, centre = self._regressors
         return Columns(
             self.series.ravel(),
-            start,
-            threshold,
-            centre,
+            start[regressor],
+            threshold[regressor],
+            centre[regressor],
             self.annual[annual],
             self.diurnal[diurnal],
         )

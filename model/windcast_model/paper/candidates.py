@@ -103,8 +103,8 @@ def candidates(
 ) -> tuple[Terms, Mask]:
     """The regressors of one equation, the constant first, and which of them vary with the season.
 
-    They read the given `turbines`. Series that are not `known` yet are left out. `cuts` holds the thresholds by series and
-    turbine, and `curve_cuts` those for the target's own wind at lag 0.
+    They read the given `turbines`. Series that are not `known` yet are left out. `cuts` holds the
+    thresholds by series and turbine, and `curve_cuts` those for the target's wind at lag 0.
     """
     rows = [(Series.ONE, target, 0, LINEAR)]
     for group in _groups(equation, park):

@@ -77,7 +77,7 @@ def fit_paper(
     weights: Floats = window.targets.astype(np.float64)
     volatilities: Terms = np.empty(0, TERM)
 
-    def fit_stage(volatility: bool, responses: Floats, weights: Floats) -> Terms:
+    def fit_stage(number: int, volatility: bool, responses: Floats, weights: Floats) -> Terms:
         regression = Regression(park, window.first, state, known, window.covers_year, neighbours)
 
         def fit_turbine(i: int) -> Terms:
@@ -96,12 +96,12 @@ def fit_paper(
         return stability.stabilised(terms, park, _sample(state))
 
     for number in range(1 if trial else PASSES):
-        means = fit_stage(False, window.readings, weights)
+        means = fit_stage(number, False, window.readings, weights)
         state = window.filter(merged(np.concatenate([means, volatilities])), correlation, state)
         known = set(Series) - absent - (set() if len(volatilities) else _FED_BACK)
         sizes: Floats = np.abs(window.rows(state, Series.WIND_RESIDUAL, Series.POWER_RESIDUAL))
         sizes[:, 1] = np.cbrt(sizes[:, 1])
-        volatilities = fit_stage(True, sizes, window.targets.astype(np.float64))
+        volatilities = fit_stage(number, True, sizes, window.targets.astype(np.float64))
         terms = merged(np.concatenate([means, volatilities]))
         state = window.filter(terms, correlation, state)
         known = set(Series) - absent
