@@ -24,7 +24,10 @@ def parse_time(text: str, flag: str) -> int:
         raise InputError(
             f"{flag}: {quoted(text)} is not a time; write 2015-01-31 or 2015-01-31T12:00Z"
         ) from None
-    return int((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp())
+    seconds = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    if not 0 <= seconds <= LATEST:
+        raise InputError(f"{flag}: {quoted(text)} is not between 1970 and 2200")
+    return int(seconds)
 
 
 def parse_duration(text: str, flag: str) -> int:

@@ -77,6 +77,10 @@ class Ledger:
                     np.float32
                 )
 
+    def forget_from(self, origin: int) -> None:
+        self.open = {k: quantiles for k, quantiles in self.open.items() if k < origin}
+        self.scores = {k: scores for k, scores in self.scores.items() if k < origin}
+
     def forget_before(self, origin: int) -> None:
         self.scores = {k: scores for k, scores in self.scores.items() if k >= origin}
 

@@ -36,6 +36,7 @@ class Forecast:
     mode: Mode
     reasons: tuple[str, ...]
     power: Floats  # kW, (lead, turbine, path)
+    possible_power: Floats  # the same, without planned limits
     wind_speed: Floats | None  # m/s, the same; None for a park that measures none
 
     def power_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary:

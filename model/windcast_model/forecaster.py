@@ -9,7 +9,7 @@ from windcast_model.direct.features import past_of
 from windcast_model.fallback import fallback_paths
 from windcast_model.forecast import DEFAULT_PATHS, Forecast, Mode
 from windcast_model.operation.outages import impose_outages
-from windcast_model.operation.screening import LOOK_BACK, Screened, plausible, screen
+from windcast_model.operation.screening import LOOK_BACK, Screened, plausible, screen, unplanned
 from windcast_model.paper.model import Filter
 from windcast_model.park import History, Park
 from windcast_model.reshape import reshape
@@ -37,6 +37,8 @@ class Forecaster:
         weather: Weather | None = None,
         ledger: Ledger | None = None,
         method: Method = "windcast",
+        *,
+        calibrating: bool = True,
     ) -> None:
         if model is not None and model.park != park:
             raise ValueError("the model was fitted for other turbines, rated powers or step")
@@ -44,9 +46,12 @@ class Forecaster:
         self.weather = weather or Weather()
         self.ledger = Ledger() if ledger is None else ledger
         self._blend = model.blend if model and method == "windcast" else None
+        self._checking = calibrating and self._blend is not None
         self._memory = MEMORY_DAYS * park.per_day
         start = history.end - self._memory
-        if model and self._blend:  # go back far enough to make up the checks that the ledger lacks
+        if (
+            model and self._checking
+        ):  # go back far enough to make up the checks that the ledger lacks
             unchecked = max(model.end, history.end - calibration.KEPT_DAYS * park.per_day)
             start = min(start, max(history.first, unchecked - self._memory))
         self._start_at(start)
@@ -66,7 +71,7 @@ class Forecaster:
             raise ValueError("these readings are not later than the ones already taken")
         if history.first - self._recent.end > self._memory:
             self._start_at(history.first - self._memory)
-        if self.model and self._blend:
+        if self.model and self._checking:
             every = self.park.steps(hours=calibration.CHECK_EVERY_HOURS)
             first = max(history.first, self.model.end - 1)  # a check must be out of sample
             for origin in range(first + -first % every, history.end, every):
@@ -84,7 +89,7 @@ class Forecaster:
         if self.model and self._filter and len(new):
             tail = joined.between(new.first - LOOK_BACK, end)
             self._filter.update(screen(tail, self.park, self.model.curves).readings[LOOK_BACK:])
-            if self._blend:
+            if self._checking:
                 self.ledger.settle(self.park, joined, self.model.curves)
 
     def _rng(self) -> np.random.Generator:
@@ -121,7 +126,7 @@ class Forecaster:
             recent = self._screened()
             wind, power, has_wind = recent.wind, recent.power, model.paper.has_wind
             self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
-            factors = self.ledger.factors(park, self.origin) if self._blend else None
+            factors = self.ledger.factors(park, self.origin) if self._checking else None
             simulated = self._simulate(recent, paths, rng, factors)
             impose_outages(model.outages, recent, simulated[1], rng)
             reasons = self._name(model.borrowed, "new_turbine: too little history of")
@@ -131,7 +136,7 @@ class Forecaster:
                 )
         else:
             wind, power = plausible(self._recent, park)
-            simulated = fallback_paths(park, wind, power, paths, rng)
+            simulated = fallback_paths(park, *unplanned(self._recent, park), paths, rng)
             has_wind = bool(np.isfinite(wind).any())
             reasons = [f"no_model: none is fitted yet; a fit needs {LEAST_DAYS} days of readings"]
         silent = np.isnan(self._recent.power[-1])
@@ -140,13 +145,15 @@ class Forecaster:
         if has_wind:
             bad_wind = ~silent & np.isnan(wind[-1])
             reasons += self._name(bad_wind, "bad_wind: missing, impossible or frozen at")
+        simulated[1] *= np.array(park.rated_kw, np.float32)[:, None]
         return Forecast(
             park,
             self.origin,
             model.id if model else "fallback",
             Mode.FALLBACK if model is None else Mode.DEGRADED if reasons else Mode.NORMAL,
             tuple(reasons),
-            simulated[1] * np.array(park.rated_kw, np.float32)[:, None],
+            simulated[1],
+            simulated[1],
             simulated[0] if has_wind else None,
         )
 

@@ -6,11 +6,11 @@ Time is counted in intervals: interval `k` starts `k * step_seconds` after 1970-
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windcast_model.arrays import Floats
+from windcast_model.arrays import Floats, Mask
 
 HORIZON_HOURS = 48
 STEPS_SECONDS = (600, 900, 1800, 3600)
@@ -60,10 +60,12 @@ class History:
     wind_speed: Floats  # m/s
     power: Floats  # kW
     wind_direction: Floats  # degrees
+    planned: Mask | None = None  # where a planned limit held the power down
 
     @classmethod
     def blank(cls, first: int, length: int, turbines: int) -> History:
-        return cls(first, *(np.full((length, turbines), np.nan) for _ in range(3)))
+        wind, power, direction = np.full((3, length, turbines), np.nan)
+        return cls(first, wind, power, direction)
 
     def __len__(self) -> int:
         return len(self.power)
@@ -77,16 +79,29 @@ class History:
     def columns(self) -> tuple[Floats, Floats, Floats]:
         return self.wind_speed, self.power, self.wind_direction
 
+    @property
+    def is_planned(self) -> Mask:
+        return np.zeros(self.power.shape, bool) if self.planned is None else self.planned
+
     def between(self, first: int, end: int) -> History:
         """A copy of the intervals `first` to `end - 1`, missing where there is no reading."""
         part = History.blank(first, end - first, self.power.shape[1])
+        planned = part.is_planned
         low, high = max(first, self.first), min(end, self.end)
         if low < high:
+            there, here = (
+                slice(low - first, high - first),
+                slice(low - self.first, high - self.first),
+            )
             for target, source in zip(part.columns, self.columns, strict=True):
-                target[low - first : high - first] = source[low - self.first : high - self.first]
-        return part
+                target[there] = source[here]
+            if self.planned is not None:
+                planned[there] = self.planned[here]
+        return replace(part, planned=planned)
 
     def followed_by(self, later: History) -> History:
         """This history and one that starts where it ends."""
         pairs = zip(self.columns, later.columns, strict=True)
-        return History(self.first, *(np.concatenate(pair) for pair in pairs))
+        wind, power, direction = (np.concatenate(pair) for pair in pairs)
+        planned = np.concatenate([self.is_planned, later.is_planned])
+        return History(self.first, wind, power, direction, planned)

@@ -16,7 +16,7 @@ from windcast_model.direct.features import past_of
 from windcast_model.lasso.path import Hint
 from windcast_model.operation.curve import fit_curves
 from windcast_model.operation.outages import Outages, fit_outages
-from windcast_model.operation.screening import plausible, screen
+from windcast_model.operation.screening import screen, unplanned
 from windcast_model.paper import fit as paper_fit
 from windcast_model.paper.candidates import NEIGHBOURS
 from windcast_model.paper.model import PaperModel
@@ -64,7 +64,7 @@ def fit(
     `hints` from a fit on nearly the same window save time. They are replaced by this fit's.
     """
     history = _trimmed(history)
-    curves = fit_curves(*plausible(history, park))
+    curves = fit_curves(*unplanned(history, park))
     screened = screen(history, park, curves)
     readings = screened.readings
     _require_enough(park, history, readings)

@@ -7,7 +7,6 @@ import numpy as np
 from tests.support.parks import RATED_KW, readings_of, simulated_park
 from tests.support.processes import accepts, assert_valid_forecast, eventually
 from windcast.reading import Reading
-from windcast.storage.shelf import Shelf
 from windcast.times import iso
 from windcast_model.forecaster import Forecaster
 
@@ -40,22 +39,19 @@ def test_it_starts_on_the_fallback_and_moves_up_as_history_grows(site, mosquitto
 
 def test_a_restart_resumes_and_publishes_only_the_newest_origin(site, mosquitto, fitted):
     park, history, model = fitted
-    readings = readings_of(park, history.between(history.first, model.end + 50))
-    config = site.configure(park, mosquitto.url)
-    site.fill(readings[:-100])
-    Shelf(config.storage.directory).put(model, {"imports": 1})
+    readings = site.with_model(fitted, mosquitto.url)
     client = site.client(mosquitto)
     site.start()
     client.wait_for("forecast/park", model=model.id)
     site.kill()
     client.wait_for("status", state="offline", reason="connection lost")
 
-    client.send(readings[-100:])
+    client.send(readings)
     client.messages.clear()
     site.start()
     payload = client.wait_for("forecast/park", origin=iso(readings[-1].time))
     assert len(client.on("forecast/park")) == 1
-    assert site.stored() == readings
+    assert site.stored()[-100:] == readings
     expected = Forecaster(park, model, history.between(history.first, model.end + 50)).forecast(200)
     median = expected.power_summary().median[:, -1]
     np.testing.assert_allclose(payload["power_kw"]["median"], median, atol=0.051)
@@ -116,9 +112,11 @@ def test_check_shows_how_messages_are_read(site, mosquitto):
     client = site.client(mosquitto)
     client.send([Reading(history.first * 600, "T1", 7.1, 642.8)], retain=True)
     client.publish("windcast/hill/telemetry/T2", "{", retain=True)
-    output = site.command("check", "--listen", 1).stdout
+    output = site.command("check", "--listen", 0.3).stdout
     assert "T1 at 2020-01-01T00:00:00Z: 7.1 m/s, 642.8 kW" in output
     assert "refused (malformed)" in output
+    client.send([Reading(history.first * 600, "T1", 7.1, 642_800.0)], retain=True)
+    assert 'power_unit = "W"' in site.command("check", "--listen", 0.3, expect=1).stdout
 
 
 def test_the_demo_publishes_its_forecasts_and_leaves_nothing_listening(site):

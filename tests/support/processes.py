@@ -3,25 +3,35 @@
 import getpass
 import json
 import os
+import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
 import urllib.error
 import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
 
+import jsonschema
 import numpy as np
 import paho.mqtt.client as paho
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.parks import readings_of
 from windcast.config import load_config
 from windcast.files.export import write_history
+from windcast.storage.shelf import Shelf
 from windcast.storage.store import Store
 from windcast.times import iso
 
-PATIENCE_SECONDS = 120  # only a failing test waits this long
+ROOT = Path(__file__).parents[2]
+PATIENCE_SECONDS = float(
+    os.environ.get("WINDCAST_TEST_PATIENCE", 120)
+)  # only a failing test waits this long
 
 
 def require(program):
@@ -75,12 +85,16 @@ class Mosquitto:
 class Client:
     """Publishes, and keeps what the daemon says."""
 
-    def __init__(self, port):
+    def __init__(self, port, login=()):
         self.messages = []
         self.paho = paho.Client(paho.CallbackAPIVersion.VERSION2)
         self.paho.reconnect_delay_set(0.1, 0.1)
+        if login:
+            self.paho.username_pw_set(*login)
         subscribed = []
-        self.paho.on_connect = lambda client, *_: client.subscribe("windcast/#", 1)
+        self.paho.on_connect = lambda client, *_: client.subscribe(
+            [("windcast/#", 1), ("spBv1.0/+/NCMD/#", 0)]
+        )
         self.paho.on_subscribe = lambda *_: subscribed.append(True)
         self.paho.on_message = lambda _, __, message: self.messages.append(message)
         self.paho.connect("127.0.0.1", port)
@@ -106,7 +120,7 @@ class Client:
         def latest():
             for message in reversed(self.messages):
                 if message.topic == f"windcast/hill/{topic}":
-                    payload = json.loads(message.payload)
+                    payload = json.loads(message.payload or "{}")
                     return payload if fields.items() <= payload.items() else None
             return None
 
@@ -151,6 +165,22 @@ class Site:
         with self.store() as store:
             return list(store.readings(0, 2**40))
 
+    def with_model(self, fitted, url, live=50, **sections):
+        """Store a fitted park up to its model's end, and return the next intervals' readings."""
+        park, history, model = fitted
+        config = self.configure(park, url, **sections)
+        self.fill(readings_of(park, history.between(model.end - 30 * 144, model.end)))
+        Shelf(config.storage.directory).put(model, {"imports": 1, "due": model.end})
+        return readings_of(park, history.between(model.end, model.end + live))
+
+    def worker(self, count):
+        """The process id of the daemon's refit of this number."""
+
+        def started():
+            return re.findall(r"refit started in process (\d+)", self.log.read_text())[count - 1 :]
+
+        return int(eventually(started, "a refit")[0])
+
     def write_csv(self, name, readings):
         with (self.folder / name).open("w") as file:
             write_history(readings, file)
@@ -169,9 +199,15 @@ class Site:
         assert "Traceback" not in result.stderr
         return result
 
-    def start(self, **options):
+    def start(self, *program, **options):
         with self.log.open("ab") as log:
-            command = [sys.executable, "-m", "windcast", "run", "--config", self.config]
+            command = [
+                sys.executable,
+                *(program or ("-m", "windcast")),
+                "run",
+                "--config",
+                self.config,
+            ]
             self.daemon = subprocess.Popen(command, stderr=log, **options)
 
     def stop(self):
@@ -182,11 +218,17 @@ class Site:
         self.daemon.kill()
         self.daemon.wait()
 
+    @contextmanager
+    def paused(self):
+        self.daemon.send_signal(signal.SIGSTOP)
+        yield
+        self.daemon.send_signal(signal.SIGCONT)
+
     def logged(self, text):
         eventually(lambda: text in self.log.read_text(), f"{text!r} in {self.log}")
 
-    def client(self, broker):
-        self.clients.append(Client(broker.port))
+    def client(self, broker, *login):
+        self.clients.append(Client(broker.port, login))
         return self.clients[-1]
 
     def get(self, path):
@@ -211,9 +253,15 @@ class Site:
             client.close()
 
 
+def validate(payload, name):
+    """Against the published schema, which must also name every key that is sent."""
+    schema = json.loads((ROOT / f"docs/schemas/{name}.json").read_text())
+    jsonschema.Draft202012Validator(schema | {"additionalProperties": False}).validate(payload)
+
+
 def assert_valid_forecast(payload, rated_kw):
     horizon = 48 * 3600 // payload["step_seconds"]
-    assert payload["schema"] == 1
+    validate(payload, "forecast")
     assert payload["start"] > payload["origin"]
     assert bool(payload["reasons"]) == (payload["mode"] != "normal")
     assert len(json.dumps(payload, separators=(",", ":"))) < 64_000

@@ -22,6 +22,9 @@ class Reason(StrEnum):
     BAD_TIME = "bad_time"
     FUTURE = "future"
     BAD_VALUE = "bad_value"
+    RETAINED = "retained"
+    UNKNOWN_ALIAS = "unknown_alias"
+    BAD_PLAN = "bad_plan"
 
 
 class RejectedError(Exception):

@@ -1,42 +1,49 @@
-"""The connection to the broker. Its callbacks run on paho's thread, and only queue and log."""
+"""The connection to the broker. Its callbacks run on paho's thread, and only queue and log.
+
+Each connection has a client of its own. So an acknowledgement can never reach a later connection,
+where its id would mean another message, and nothing stale is sent again.
+"""
 
 import contextlib
 import logging
 import queue
 import secrets
 import socket
-import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import paho.mqtt.client as paho
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from windcast.broker import client as clients
+from windcast.broker.client import CONNECT_SECONDS
 from windcast.broker.fields import LARGEST_PAYLOAD
-from windcast.config import MqttSection
+from windcast.broker.outbox import Outbox
+from windcast.config.mqtt import MqttSection
 from windcast.errors import WindcastError
 
 log = logging.getLogger(__name__)
 
-INBOX_MESSAGES = 500  # when it is full, the socket is not read and the broker holds the rest
-KEEPALIVE_SECONDS = 30
-RECONNECT_SECONDS = (1, 20)  # the first wait and the longest
-CONNECT_SECONDS = 10  # for commands, which give up where the daemon keeps trying
+INBOX_MESSAGES = 300  # when it is full, the socket is not read and the broker holds the rest
+RECONNECT_SECONDS = (0.5, 10)  # the first wait, which doubles, and the longest
+STEADY_SECONDS = 30  # a connection that ends sooner was dropped
+SUSPICIOUS_DROPS = 3  # on end
+UNSUPPORTED_VERSION, SESSION_TAKEN_OVER = 132, 142
 
 
 @dataclass(frozen=True)
 class Message:
     topic: str
-    payload: bytes  # cut just past the size limit
+    payload: bytes  # for the daemon, cut just past the size limit
     retained: bool
-    connection: int
+    client: paho.Client
     id: int
     qos: int
+    arrived: float
 
 
 class Link:
@@ -45,51 +52,38 @@ class Link:
     def __init__(
         self,
         settings: MqttSection,
-        filters: Sequence[str],
+        filters: Mapping[str, int],
         *,
         session: str | None = None,
         will: tuple[str, bytes] | None = None,
     ) -> None:
-        self._settings, self._filters, self._lasting = settings, filters, session is not None
+        """`filters` are the topic filters, each with its QoS."""
+        self._settings, self._filters, self._will = settings, filters, will
+        self._id, self._lasting = session or f"windcast-tool-{secrets.token_hex(4)}", bool(session)
         self._inbox: queue.Queue[Message] = queue.Queue(INBOX_MESSAGES)
-        self._lock = threading.Lock()
-        self._closing = threading.Event()
-        self._waiting: dict[str, bytes] = {}
-        self._sending: dict[str, paho.MQTTMessageInfo] = {}
+        self._closing, self._answered, self._lost = (threading.Event() for _ in range(3))
+        self._thread = threading.Thread(target=self._keep_connected, name="mqtt", daemon=True)
         self._sent: deque[paho.MQTTMessageInfo] = deque()
-        self.connection = 0  # rises when one is lost
-        self.connected = False
+        self._code: ReasonCode | None = None  # of the latest refusal or disconnection
+        self.outbox = Outbox()
+        self.client: paho.Client | None = None  # while connected
+        self.version = ""
         self.subscribed_at: float | None = None  # by the monotonic clock
         self.problem: str | None = None
-        client = self._client = paho.Client(
-            CallbackAPIVersion.VERSION2,
-            client_id=session or f"windcast-tool-{secrets.token_hex(4)}",
-            clean_session=session is None,
-            manual_ack=self._lasting,
-        )
-        client.reconnect_delay_set(*RECONNECT_SECONDS)
-        client.max_inflight_messages_set(200)
-        client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
-        client.on_disconnect, client.on_subscribe = self._on_disconnect, self._on_subscribe
-        client.on_message = self._on_message
-        client.suppress_exceptions = True  # else one would end the thread without a word
-        client.on_log = _log_callback_errors
-        if will:
-            client.will_set(*will, qos=1, retain=True)
+        self.obsolete: Sequence[str] = ()  # filters that the session may still hold
 
     def __enter__(self) -> Self:
-        self._client.connect_async(*self._settings.address, keepalive=KEEPALIVE_SECONDS)
-        self._client.loop_start()
+        self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
-        self._client.disconnect()
-        self._client.loop_stop()
+        self._lost.set()
+        self._thread.join(2)
 
     def require_connection(self) -> None:
         """Wait for the first connection and its subscriptions, or say why there is none."""
-        deadline = time.monotonic() + CONNECT_SECONDS
+        deadline = time.monotonic() + 3 * CONNECT_SECONDS
         while self.subscribed_at is None and not self.problem and time.monotonic() < deadline:
             time.sleep(0.01)
         if self.problem or self.subscribed_at is None:
@@ -105,106 +99,151 @@ class Link:
         return messages
 
     def acknowledge(self, messages: Sequence[Message]) -> None:
-        """Ids start afresh with each connection, so older messages are left to be sent again."""
-        with self._lock:
-            for message in messages:
-                if message.connection == self.connection:
-                    self._client.ack(message.id, message.qos)
-
-    def retain(self, topic: str, payload: bytes) -> None:
-        """Have `flush` publish this. A topic's newer payload replaces one that has not left yet."""
-        self._waiting.pop(topic, None)
-        self._waiting[topic] = payload
+        for message in messages:
+            if message.client is self.client:
+                message.client.ack(message.id, message.qos)
 
     def flush(self) -> bool:
-        """Hand over what can be sent now, and tell whether the broker has confirmed everything.
-
-        While offline paho would queue without bound, and send hours of stale forecasts later.
-        """
-        self._sending = {t: info for t, info in self._sending.items() if not _confirmed(info)}
-        for topic in [topic for topic in self._waiting if topic not in self._sending]:
-            if self.connected:
-                self._sending[topic] = self._client.publish(
-                    topic, self._waiting.pop(topic), 1, True
-                )
-        return not self._waiting and not self._sending
+        """Send from the outbox, and tell whether there is nothing more to wait for."""
+        client = self.client
+        return client is None or self.outbox.flush(client)
 
     def drain(self, timeout: float) -> None:
         deadline = time.monotonic() + timeout
-        while self.connected and not self.flush() and time.monotonic() < deadline:
+        while not self.flush() and time.monotonic() < deadline:
             time.sleep(0.01)
 
     def send(self, messages: Sequence[tuple[str, bytes]], *, unconfirmed: int = 0) -> None:
         """Publish without retaining, and wait until the broker has all but the last few."""
-        self._sent.extend(self._client.publish(topic, payload, 1) for topic, payload in messages)
         try:
+            if (client := self.client) is None:
+                raise RuntimeError
+            self._sent.extend(client.publish(topic, payload, 1) for topic, payload in messages)
             while len(self._sent) > unconfirmed:
                 self._sent[0].wait_for_publish(3 * CONNECT_SECONDS)
-                if not self._sent.popleft().is_published():
+                if not self._sent.popleft().is_published() or self.problem:
                     raise RuntimeError
         except RuntimeError:
             raise WindcastError(
-                self.problem or f"the broker at {self._settings.url} stopped answering"
+                self.problem or f"lost the broker at {self._settings.url}"
             ) from None
 
-    def _report(self, problem: str) -> None:
-        if problem != self.problem and self._lasting:
-            log.warning("%s", problem)
-        self.problem = problem
+    def _keep_connected(self) -> None:
+        wait, drops = RECONNECT_SECONDS[0], 0
+        while not self._closing.is_set():
+            started = time.monotonic()
+            connected = self._try_versions()
+            if time.monotonic() - started > STEADY_SECONDS:
+                wait, drops = RECONNECT_SECONDS[0], 0
+            drops = drops + 1 if connected else 0
+            if connected and not self._closing.is_set():
+                self._explain_loss(drops)
+            self._closing.wait(wait)
+            wait = min(2 * wait, RECONNECT_SECONDS[1])
 
-    def _on_connect(self, client: paho.Client, _: Any, __: Any, code: ReasonCode, ___: Any) -> None:
+    def _try_versions(self) -> bool:
+        """Return when the connection has ended, and tell whether there was one."""
+        settings = self._settings
+        for version in clients.VERSIONS if settings.version == "auto" else [settings.version]:
+            try:
+                if self._stay_connected(version):
+                    return True
+            except WindcastError as error:
+                return self._report(str(error))
+            except (OSError, ValueError) as error:
+                return self._report(clients.unreachable(settings, error))
+            if self._answered.is_set() and self._code and self._code.value != UNSUPPORTED_VERSION:
+                advice = "check mqtt.username and the password"
+                return self._report(f"{settings.url} refused the login: {self._code}; {advice}")
+        advice = "it may want a client certificate" if settings.uses_tls else "it may want TLS"
+        return self._report(
+            f"{settings.url} did not answer as a broker; {advice}, or another version"
+        )
+
+    def _stay_connected(self, version: str) -> bool:
+        client = clients.new_client(self._settings, version, self._id, self._lasting)
+        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
+        client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
+        client.on_publish = self._on_publish
+        if self._will:
+            client.will_set(*self._will, qos=1, retain=True)
+        self._answered.clear()
+        self._lost.clear()
+        self._code, self.version = None, version
+        clients.connect(client, self._settings, self._lasting)
+        client.loop_start()
+        try:
+            deadline = time.monotonic() + CONNECT_SECONDS
+            while not self._closing.is_set() and not self._lost.wait(0.5):
+                network_runs = getattr(client, "_thread", True) is not None
+                if not network_runs or (self.client is None and time.monotonic() > deadline):
+                    break
+            return self.client is client
+        finally:
+            self.client = self.subscribed_at = None
+            client.disconnect()  # before stopping the loop, which could hang otherwise
+            client.loop_stop()
+
+    def _explain_loss(self, drops: int) -> None:
+        url, taken_over = self._settings.url, self._code and self._code.value == SESSION_TAKEN_OVER
+        size = self.outbox.largest_unconfirmed()
+        if drops >= SUSPICIOUS_DROPS and size > 1000 and not taken_over:
+            self.outbox.largest = size
+            self._report(f"{url} drops the connection at a message of {size} bytes")
+        elif drops >= SUSPICIOUS_DROPS or taken_over:
+            self._report(
+                f"{url} keeps dropping the connection: another client probably uses the client id"
+                f" {self._id!r}; give each its own mqtt.client_id"
+            )
+        else:
+            self._report(f"lost the connection to {url}")
+
+    def _report(self, problem: str) -> bool:
+        if problem != self.problem and self._lasting:
+            log.error("%s", problem, extra={"kind": problem[-40:]})
+        self.problem = problem
+        return False
+
+    def _on_connect(
+        self, client: paho.Client, _: Any, __: Any, code: ReasonCode, told: Any
+    ) -> None:
+        self._code = code if code.is_failure else None
+        self._answered.set()
         if code.is_failure:
-            self._report(f"the broker at {self._settings.url} refused the connection: {code}")
             return
         if isinstance(connection := client.socket(), socket.socket):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.connected, self.problem = True, None
+        self.outbox.largest = getattr(told, "MaximumPacketSize", self.outbox.largest)
+        self.client, self.problem = client, None
         if self._lasting:
-            log.info("connected to %s", self._settings.url)
-        if self._filters:
-            client.subscribe([(topic, 1) for topic in self._filters])
-        else:
-            self.subscribed_at = time.monotonic()
+            log.info("connected to %s with MQTT %s", self._settings.url, self.version)
+        if self.obsolete:
+            client.unsubscribe(list(self.obsolete))
+        client.subscribe(list(self._filters.items()))
 
-    def _on_subscribe(
-        self, _: paho.Client, __: Any, ___: int, codes: list[ReasonCode], ____: Any
-    ) -> None:
+    def _on_subscribe(self, _: Any, __: Any, ___: int, codes: list[ReasonCode], ____: Any) -> None:
         for topic, code in zip(self._filters, codes, strict=False):
             if code.is_failure:
                 self._report(f"the broker denied the subscription to {topic}; check its ACL")
         self.subscribed_at = time.monotonic()
 
-    def _on_connect_fail(self, *_: Any) -> None:
-        cause = sys.exc_info()[1]  # paho passes it in no other way
-        self._report(f"cannot reach the broker at {self._settings.url}: {cause}; check mqtt.url")
+    def _on_publish(self, _: Any, __: Any, message_id: int, code: ReasonCode, ___: Any) -> None:
+        if code.is_failure:
+            topic = self.outbox.topic_of(message_id) or "a topic"
+            self._report(f"the broker denied publishing to {topic}: {code}; check its ACL")
 
-    def _on_disconnect(
-        self, _: paho.Client, __: Any, ___: Any, code: ReasonCode, ____: Any
-    ) -> None:
-        with self._lock:
-            was_connected, self.connected, self.subscribed_at = self.connected, False, None
-            self.connection += 1
-        if was_connected and not self._closing.is_set():
-            self._report(f"lost the connection to {self._settings.url}: {code}")
+    def _on_disconnect(self, _: Any, __: Any, ___: Any, code: ReasonCode, ____: Any) -> None:
+        self._code = self._code or code
+        self._lost.set()
 
-    def _on_message(self, _: paho.Client, __: Any, raw: paho.MQTTMessage) -> None:
+    def _on_message(self, client: paho.Client, _: Any, raw: paho.MQTTMessage) -> None:
         try:
             topic = raw.topic
         except UnicodeDecodeError:
             topic = "(not UTF-8)"
-        payload = raw.payload[: LARGEST_PAYLOAD + 1] if self._lasting else raw.payload
-        message = Message(topic, bytes(payload), raw.retain, self.connection, raw.mid, raw.qos)
+        payload = bytes(raw.payload[: LARGEST_PAYLOAD + 1] if self._lasting else raw.payload)
+        message = Message(topic, payload, raw.retain, client, raw.mid, raw.qos, time.time())
         while not self._closing.is_set():
             with contextlib.suppress(queue.Full):
                 self._inbox.put(message, timeout=0.1)
                 return
-
-
-def _log_callback_errors(_: paho.Client, __: Any, level: int, text: str) -> None:
-    if level == paho.MQTT_LOG_ERR and sys.exc_info()[1] and "exception" in text:
-        log.error("%s", text, exc_info=True)
-
-
-def _confirmed(info: paho.MQTTMessageInfo) -> bool:
-    """If the connection broke during the call, paho keeps the message and sends it by itself."""
-    return info.rc != paho.MQTT_ERR_SUCCESS or info.is_published()

@@ -8,9 +8,10 @@ from contextlib import suppress
 from itertools import groupby
 
 from windcast.broker.link import Link
-from windcast.broker.payloads import encode, telemetry_payload
 from windcast.broker.topics import Topics
 from windcast.config import Config
+from windcast.errors import InputError
+from windcast.products.payloads import encode, telemetry_payload
 from windcast.reading import Reading
 from windcast.times import parse_time
 
@@ -33,7 +34,14 @@ def send_interval(link: Link, topics: Topics, readings: list[Reading]) -> None:
 def replay(config: Config, readings: Iterable[Reading], pause_seconds: float) -> Iterator[int]:
     """Publish readings that are in order of time, and yield the count for each interval."""
     topics = Topics(config)
-    with Link(config.mqtt, [topics.status, topics.forecast(None)]) as link:
+    if config.telemetry.model_dump(exclude_defaults=True) or {"+", "#"} & set(
+        topics.telemetry("x")
+    ):
+        raise InputError(
+            "replay sends windcast's own messages; use a config without [telemetry], and without"
+            " wildcards in its telemetry topic"
+        )
+    with Link(config.mqtt, {topics.status: 1, topics.forecast(None): 1}) as link:
         link.require_connection()
         daemon = _Follower(link, topics)
         daemon.listen(0.2)

@@ -1,8 +1,24 @@
 """The topics of one park."""
 
 import re
+from urllib.parse import unquote
 
 from windcast.config import Config
+
+_TELEMETRY_BY_FORMAT = {
+    "windcast": "{prefix}/{park}/telemetry/{turbine}",
+    "json": "{prefix}/{park}/telemetry/{turbine}",
+    "value": "{prefix}/{park}/telemetry/{turbine}/{signal}",
+    "sparkplug": "spBv1.0/#",
+}
+_PATTERNS = {
+    r"\{turbine\}": "(?P<turbine>[^/]+?)",
+    r"\{signal\}": "(?P<signal>[^/]+?)",
+    r"\+": "[^/]*",
+    r"/\#": "(?:/.*)?",
+    r"\#": ".*",
+}
+LONGEST_TOPIC = 1000
 
 
 def level(name: str) -> str:
@@ -17,20 +33,27 @@ class Topics:
             return template.replace("{prefix}", config.mqtt.prefix).replace("{park}", park)
 
         templates = config.mqtt.topics
-        self._telemetry = expand(templates.telemetry)
+        default = _TELEMETRY_BY_FORMAT.get(config.telemetry.format, "{prefix}/{park}/telemetry/#")
+        self._telemetry = expand(templates.telemetry or default)
         self._forecast_turbine = expand(templates.forecast_turbine)
         self._forecast_park = expand(templates.forecast_park)
-        self._senders = {self.telemetry(name): name for name in config.park.turbines}
-        self.status = expand(templates.status)
-        self.weather = expand(templates.weather)
-        self.telemetry_filter = self._telemetry.replace("{turbine}", "+")
+        self.status, self.weather = expand(templates.status), expand(templates.weather)
+        self.availability = expand(templates.availability)
+        self.schedule, self.ramps = expand(templates.schedule), expand(templates.ramps)
+        self.scenarios = expand(templates.scenarios)
+        self.telemetry_filter = "/".join("+" if "{" in k else k for k in self._telemetry.split("/"))
+        pattern = re.escape(self._telemetry)
+        for placeholder, group in _PATTERNS.items():
+            pattern = pattern.replace(placeholder, group)
+        self._pattern = re.compile(pattern, re.DOTALL)
 
     def telemetry(self, turbine: str) -> str:
         return self._telemetry.replace("{turbine}", level(turbine))
 
-    def sender(self, topic: str) -> str | None:
-        """The turbine whose telemetry topic this is."""
-        return self._senders.get(topic)
+    def telemetry_parts(self, topic: str) -> dict[str, str] | None:
+        """The turbine and the signal, as far as the topic names them; None for another topic."""
+        match = self._pattern.fullmatch(topic) if len(topic) <= LONGEST_TOPIC else None
+        return match and {key: unquote(part) for key, part in match.groupdict().items()}
 
     def forecast(self, turbine: str | None) -> str:
         """A turbine's forecast topic, or the park's for None."""

@@ -8,7 +8,17 @@ from typing import Annotated
 import typer
 
 from windcast import __version__
-from windcast.cli import backtest, data, explain, models, service, setup, weather
+from windcast.cli import (
+    backtest,
+    data,
+    explain,
+    models,
+    operation,
+    products,
+    service,
+    setup,
+    weather,
+)
 from windcast.errors import WindcastError
 
 app = typer.Typer(
@@ -26,6 +36,12 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "import": data.import_,
     "fit": models.fit,
     "run": service.run,
+    "status": operation.status,
+    "forecast": products.forecast,
+    "availability": products.availability,
+    "models": models.models,
+    "backup": operation.backup,
+    "restore": operation.restore,
     "replay": data.replay,
     "export": data.export,
     "backtest": backtest.backtest,

@@ -28,7 +28,8 @@ def init(
     reading: ReadOptions,
 ) -> None:
     """Write a commented config, filled in from history files if any are given."""
-    from windcast.config import MOST_RATED_KW, parse_config
+    from windcast.config import parse_config
+    from windcast.config.park import MOST_RATED_KW
     from windcast.files.history import read_chunks
     from windcast.files.starter import DEFAULT_RATED_KW, guess_rated_kw, starter_config
 

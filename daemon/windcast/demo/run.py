@@ -16,7 +16,6 @@ import pandas as pd
 from iotcore import Broker
 
 from windcast.broker.link import Link
-from windcast.broker.payloads import Payload
 from windcast.broker.replay import by_interval, send_interval
 from windcast.broker.topics import Topics
 from windcast.cli.common import progress_bar, usable_cores
@@ -26,7 +25,8 @@ from windcast.errors import InputError, WindcastError
 from windcast.files.history import read_chunks
 from windcast.files.starter import starter_config
 from windcast.files.tables import as_readings
-from windcast.service.refit import refit
+from windcast.products.payloads import Payload
+from windcast.refit.job import refit
 from windcast.storage.store import Store
 from windcast.times import iso
 
@@ -54,11 +54,11 @@ def run_demo(steps: int | None, pause: float) -> None:
             store.import_all(as_readings([past]))
         print("Fitting the model on 2014. The first run also compiles its kernels.", flush=True)
         with progress_bar("Fitting") as progress:
-            refit(config, None, usable_cores(), progress)
+            refit(config, None, None, usable_cores(), progress)
 
         topics = Topics(config)
         daemon = stack.enter_context(_daemon(folder))
-        link = stack.enter_context(Link(config.mqtt, [topics.forecast(None)]))
+        link = stack.enter_context(Link(config.mqtt, {topics.forecast(None): 1}))
         link.require_connection()
         print("Starting the daemon.", flush=True)
         _await_forecast(link, daemon, folder, int(past["time"].max()))

@@ -10,9 +10,9 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from windcast.broker.payloads import Payload
 from windcast.broker.topics import Topics
 from windcast.config import Config
+from windcast.products.payloads import Payload
 from windcast.times import parse_time
 from windcast_model.arrays import Floats
 

@@ -21,6 +21,7 @@ NEGATIVE_CODES = (-999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99, -999
 SMALL_CODES = (999, 999.9, 999.99, -99, -99.9, -99.99)  # real values, if they are power
 POWER_CODES = (9999, 9999.9, 9999.99)  # real power only at a plant that is large enough
 LARGE_CODES = (32767, 65535, 99999, 999999)
+CODES = frozenset(NEGATIVE_CODES + SMALL_CODES + POWER_CODES + LARGE_CODES)
 OVERLOAD = 1.25  # times rated power, beyond which no reading is real
 
 

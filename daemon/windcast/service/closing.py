@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from windcast_model.park import Park
 
 
-class Closer:
-    """Follows each turbine's newest reading, and says which interval was the last to close."""
+class WallCloser:
+    """An interval closes when all turbines have reported it, or when its grace period runs out."""
 
     def __init__(self, park: Park, grace_seconds: float) -> None:
         self._park, self._grace = park, grace_seconds
@@ -17,19 +17,11 @@ class Closer:
         """A reading has been stored."""
         self.newest[turbine] = max(interval, self.newest.get(turbine, interval))
 
-    def resume(self, newest: Mapping[str, int], origin: int | None) -> None:
-        """Take up what the store holds: the newest readings, and the last published origin."""
+    def resume(self, newest: Mapping[str, int]) -> None:
         self.newest = dict(newest)
 
     def origin(self, now: float) -> int | None:
-        """None until there is a reading."""
-        raise NotImplementedError
-
-
-class WallCloser(Closer):
-    """An interval closes when all turbines have reported it, or when its grace period runs out."""
-
-    def origin(self, now: float) -> int | None:
+        """The last interval to close; None until there is a reading."""
         if not self.newest:
             return None
         step = self._park.step_seconds
@@ -37,19 +29,18 @@ class WallCloser(Closer):
         if len(self.newest) < self._park.size:
             return expired
         reported = min(self.newest.values())
-        # Readings can lie ahead only if the clock has stepped back since. They must not hold it.
-        return max(expired, reported) if reported <= now // step else expired
+        return max(expired, reported)
 
 
-class TelemetryCloser(Closer):
+class TelemetryCloser:
     """An interval closes when all turbines have reported it, or when a later one is reported.
 
     One turbine's wrong clock must not carry the park's away. A leap of more than a day counts once
     most turbines have made it, or once the others have fallen silent.
     """
 
-    def __init__(self, park: Park, grace_seconds: float) -> None:
-        super().__init__(park, grace_seconds)
+    def __init__(self, park: Park) -> None:
+        self._park = park
         self._present: int | None = None  # the latest interval that is believed
         self._closed: int | None = None
         self._reported: set[str] = set()  # the turbines that have reported the present interval
@@ -57,7 +48,6 @@ class TelemetryCloser(Closer):
         self._leaps: deque[bool] = deque(maxlen=3 * park.size)
 
     def note(self, turbine: str, interval: int) -> None:
-        super().note(turbine, interval)
         self._last[turbine] = interval
         leap = self._present is not None and interval > self._present + self._park.per_day
         self._leaps.append(leap)
@@ -78,7 +68,7 @@ class TelemetryCloser(Closer):
         self._reported = {turbine for turbine, last in latest.items() if last == interval}
 
     def resume(self, newest: Mapping[str, int], origin: int | None) -> None:
-        super().resume(newest, origin)
+        """Take up what the store holds: the newest readings, and the last published origin."""
         if not newest:
             return
         ranked = sorted(newest.values())
@@ -87,5 +77,5 @@ class TelemetryCloser(Closer):
         self._move_to(present, newest)
         self._closed = max(present - 1, origin or 0)
 
-    def origin(self, now: float) -> int | None:
+    def origin(self) -> int | None:
         return self._present if len(self._reported) == self._park.size else self._closed

@@ -2,36 +2,38 @@
 
 import logging
 import math
+import statistics
 import threading
 import time
 from collections.abc import Callable
 
 from windcast import __version__
 from windcast.broker.link import Link
-from windcast.broker.payloads import Payload, encode, forecast_payloads
 from windcast.broker.topics import Topics
 from windcast.config import Config
-from windcast.service.closing import TelemetryCloser, WallCloser
+from windcast.products.payloads import Payload, encode
+from windcast.refit.supervisor import Supervisor
+from windcast.service.clock import ParkClock
 from windcast.service.engine import Engine
 from windcast.service.intake import Intake
 from windcast.service.metrics import Metrics
-from windcast.service.refitter import Refitter
+from windcast.service.notify import Notifier
+from windcast.service.pacing import PAUSE_SECONDS, Pacer
+from windcast.service.publisher import Publisher
+from windcast.service.suspicions import Suspicions
 from windcast.storage.database import StoreError
 from windcast.storage.records import newest_run
 from windcast.storage.store import Store
+from windcast.storage.upkeep import prune
 from windcast.times import iso
 from windcast.weather.poller import Results
-from windcast_model.forecast import Forecast, Mode
 
 log = logging.getLogger(__name__)
 
 IDLE_SECONDS = 0.2  # the longest that the loop waits for a message
-# A forecast waits for a pause in the messages, so that a backlog gives one and not hundreds. The
-# pause has to be longer if there are signs of a backlog, which brokers send in bursts.
-PAUSE_SECONDS = 0.005
-BACKLOG_PAUSE_SECONDS = 0.3
-LONGEST_DELAY_SECONDS = 10  # of a forecast, if the messages never pause
 STORE_RETRY_SECONDS = 1
+UPKEEP_SECONDS = 0.1  # at least, between looks at the shelf, the worker and the status
+OLD_MODEL_DAYS = 14  # past its due refit
 
 
 class Daemon:
@@ -42,165 +44,152 @@ class Daemon:
         link: Link,
         metrics: Metrics,
         fetched: Results,
-        clock: Callable[[], float] = time.time,
+        system_time: Callable[[], float] = time.time,
     ) -> None:
-        self._config, self._store, self._link = config, store, link
-        self._metrics, self._clock = metrics, clock
-        self._park, self._topics = config.layout, Topics(config)
-        closer = WallCloser if config.clock.source == "wall" else TelemetryCloser
-        self._closer = closer(self._park, config.clock.grace_seconds)
-        self._intake = Intake(config, link, store, metrics, fetched)
-        self._engine = Engine(config, store)
-        self._refitter = Refitter(config, store, metrics)
-        self._imports = -1
-        self._connection = -1  # the one whose backlog has been read
-        self._due_since: float | None = None
-        self._last_message = 0.0
-        self._origin: int | None = None
-        self._status: Payload = {}
-        self._payloads: dict[str | None, Payload] = {}
-        self.store_problem: str | None = None
+        self._config, self._store, self._link, self._metrics = config, store, link, metrics
+        self._park, self._topics, self._system_time = config.layout, Topics(config), system_time
+        self.clock = ParkClock(config)
+        self._intake = Intake(config, link, store, self.clock, metrics, fetched)
+        self.engine = Engine(config, store)
+        self.publisher = Publisher(config, store, link, self.clock, metrics)
+        self._supervisor = Supervisor(config, store, metrics)
+        self._pacer, self._suspicions, self._notifier = (
+            Pacer(),
+            Suspicions(config, link),
+            Notifier(),
+        )
+        self._revisions: tuple[int, int] | None = None
+        self._upkept = 0.0
+        self._store_problem: str | None = None
+        self.status: Payload = {}
         self.last_turn = time.monotonic()
 
     def run(self, stop: threading.Event) -> None:
+        self._notifier.send("READY=1")
         try:
             while not stop.is_set():
-                try:
-                    self.turn()
-                    self.store_problem = None
-                except StoreError as error:
-                    self._metrics.store_errors.inc()
-                    if str(error) != self.store_problem:
-                        log.error("%s; messages stay with the broker until that is mended", error)
-                    self.store_problem = str(error)
+                if not self.turn():
                     stop.wait(STORE_RETRY_SECONDS)
                 self.last_turn = time.monotonic()
+                self._notifier.ping(self.last_turn)
         finally:
-            self._refitter.stop()
-            self._link.retain(self._topics.status, offline_status(self._config, "stopped"))
+            self._notifier.send("STOPPING=1")
+            self._supervisor.stop()
+            self._link.outbox.put(self._topics.status, offline_status(self._config, "stopped"))
             self._link.drain(3)
 
-    def turn(self) -> None:
-        self._follow_imports()
-        busy = self._due_since is not None or not self._link_is_settled()
-        if self._intake.receive(PAUSE_SECONDS if busy else IDLE_SECONDS, self._clock()):
-            self._store_messages()
-        self._engine.follow_shelf()
-        origin = self._closer.origin(self._clock())
-        due = origin is not None and not self._engine.is_current(origin)
-        if due and self._due_since is None:
-            self._due_since = time.monotonic()
-        if self._backlog_is_read(origin):
-            self._due_since = None
+    def turn(self) -> bool:
+        """Return whether the store works. While it cannot be written, forecasts still go out."""
+        came = self._intake.receive(PAUSE_SECONDS if self._pacer.is_waiting else IDLE_SECONDS)
+        self.clock.read(self._system_time(), time.monotonic())
+        problems = []
+        for part in (self._take_in, self._give_out):
+            try:
+                part()
+            except StoreError as error:
+                problems.append(str(error))
+                self._metrics.store_errors.inc()
+                if str(error) != self._store_problem:
+                    log.error("%s; messages stay with the broker until that is mended", error)
+                self._store_problem = str(error)
+        if came and not problems and self._store_problem:
+            log.info("the store works again")
+            self._store_problem = None
+            self.engine.invalidate()
+        return not problems
+
+    def _take_in(self) -> None:
+        self._follow_commands()
+        if taken := self._intake.take():
+            for turbine, start in taken.reported:
+                self.clock.note(turbine, start // self._park.step_seconds)
+            for reading in taken.changed:
+                self.engine.note_change(reading.time // self._park.step_seconds)
+            for run in taken.runs:
+                self.engine.note_weather(run.available_at)
+            if taken.reported or taken.changed or taken.runs:
+                self._pacer.note_change(time.monotonic())
+            self._follow_commands()
+
+    def _follow_commands(self) -> None:
+        """An import or a new plan may have come, also from another process."""
+        revisions = self._store.imports, self._store.db.get("plans", 0)
+        if self._revisions is None or revisions[0] != self._revisions[0]:
+            self.clock.resume(self._store.newest(), self._store.db.get("origin"))
+            self.clock.read(self._system_time(), time.monotonic())
+        if revisions != self._revisions:
+            self._revisions = revisions
+            self.engine.invalidate()
+
+    def _give_out(self) -> None:
+        self.engine.follow_shelf()
+        origin, connection = self.clock.origin(), self._link.client
+        due = origin is not None and not self.engine.is_current(origin)
+        in_step = origin is not None and self.publisher.origin == origin - 1
+        if not self._pacer.may_send(time.monotonic(), connection, due=due, in_step=in_step):
+            return
+        try:
             if origin is not None and due:
-                self._publish(origin)
-            self._refitter.tick(self._engine, origin, time.monotonic())
-            self._report()
-            self._link.flush()
+                self._forecast(origin)
+        finally:
+            if due or time.monotonic() - self._upkept >= UPKEEP_SECONDS:
+                self._upkept = time.monotonic()
+                self._keep_up(origin)
 
-    def _follow_imports(self) -> None:
-        if (imports := self._store.imports) != self._imports:
-            self._closer.resume(self._store.newest(), self._store.db.get("origin"))
-            self._engine.invalidate()
-            self._imports = imports
-
-    def _store_messages(self) -> None:
-        readings, runs = self._intake.commit()
-        for run in runs:
-            self._engine.note_weather(run.available_at)
-        for reading in readings:
-            interval = reading.time // self._park.step_seconds
-            self._closer.note(reading.turbine, interval)
-            self._engine.note_change(interval)
-        self._last_message = time.monotonic()
-
-    def _link_is_settled(self) -> bool:
-        return self._link.subscribed_at is None or self._connection == self._link.connection
-
-    def _backlog_is_read(self, origin: int | None) -> bool:
-        now, link = time.monotonic(), self._link
-        connection, subscribed_at = link.connection, link.subscribed_at
-        if link.connected and self._connection != connection:
-            if subscribed_at is None:
-                return False
-            quiet = now - max(self._last_message, subscribed_at) >= BACKLOG_PAUSE_SECONDS
-            if not quiet and now - subscribed_at < LONGEST_DELAY_SECONDS:
-                return False
-            self._connection = connection
-            self._status = {}  # the broker may have published the last will, or lost everything
-            self._retain_forecasts()
-            return True
-        if self._due_since is None or now - self._due_since >= LONGEST_DELAY_SECONDS:
-            return True
-        next_in_line = origin is not None and self._origin == origin - 1
-        return now - self._last_message >= (
-            PAUSE_SECONDS if next_in_line else BACKLOG_PAUSE_SECONDS
-        )
-
-    def _publish(self, origin: int) -> None:
+    def _forecast(self, origin: int) -> None:
         with self._metrics.forecast_time.time():
-            forecast = self._engine.forecast(origin)
-            levels = self._config.forecast.levels
-            payloads = forecast_payloads(forecast, self._config.park.name, levels, self._clock())
-        self._log_change(forecast)
-        self._payloads, self._origin = payloads, origin
-        self._retain_forecasts()
-        self._link.flush()
-        self._metrics.forecasts.inc()
-        self._metrics.issued.set(self._clock())
-        self._metrics.origin.set(origin * self._park.step_seconds)
-        for mode in Mode:
-            self._metrics.mode.labels(mode).set(mode == forecast.mode)
+            forecast = self.publisher.publish(self.engine.forecast(origin), self._troubles(origin))
         with self._store.db.transaction():
-            self._store.db.set("origin", origin)
-            self._engine.save_ledger()
+            self.publisher.record(forecast)
+            self.engine.save_ledger()
+            # By the readings, so that a wrong clock cannot empty the store.
+            reached = min(origin, statistics.median_low(self.clock.newest.values()))
+            before = reached * self._park.step_seconds - self._config.storage.retention_days * 86400
+            if (count := prune(self._store.db, before)) > self._park.size * self._park.per_day:
+                log.info("deleted %d readings older than storage.retention_days", count)
 
-    def _retain_forecasts(self) -> None:
-        for turbine, payload in self._payloads.items():
-            self._link.retain(self._topics.forecast(turbine), encode(payload))
-
-    def _log_change(self, forecast: Forecast) -> None:
-        last = self._payloads.get(None)
-        if last is None or (last["mode"], last["reasons"]) != (forecast.mode, [*forecast.reasons]):
-            log.log(
-                logging.INFO if forecast.mode == Mode.NORMAL else logging.WARNING,
-                "forecasts are %s from origin %s%s",
-                forecast.mode,
-                iso(forecast.origin * self._park.step_seconds),
-                "".join(f"; {reason}" for reason in forecast.reasons),
+    def _troubles(self, origin: int) -> list[str]:
+        troubles, model = [], self.engine.model
+        if self._store_problem:
+            troubles.append("store: new readings cannot be stored")
+        if self.clock.is_behind:
+            troubles.append("clock: the system clock is behind the readings")
+        days = OLD_MODEL_DAYS + self._config.refit.every_hours / 24
+        if model and origin - model.end > days * self._park.per_day:
+            troubles.append(
+                f"old_model: it saw nothing after {iso(model.end * self._park.step_seconds)}"
             )
+        return troubles
 
-    def _report(self) -> None:
-        step, model, last = (
-            self._park.step_seconds,
-            self._engine.model,
-            self._payloads.get(None, {}),
-        )
-        self._metrics.connected.set(self._link.connected)
-        self._metrics.model_end.set(model.end * step if model else math.nan)
-        self._metrics.weather.set(newest_run(self._store.db) or math.nan)
+    def _keep_up(self, origin: int | None) -> None:
+        step, model, metrics = self._park.step_seconds, self.engine.model, self._metrics
+        status = {"state": "online", "park": self._config.park.name, "version": __version__}
+        status_now = status | self.publisher.state | {"refitting": self._supervisor.running}
+        if status_now != self.status:
+            self.status = status_now
+            self._link.outbox.put(self._topics.status, encode(status_now))
+            self._notifier.send(f"STATUS={self.publisher.state['mode'] or 'waiting for readings'}")
+        self._link.flush()
+        echoed, heard = self._intake.heard()
+        self._suspicions.watch(time.monotonic(), echoed=echoed, heard=heard)
+        metrics.connected.set(self._link.client is not None)
+        metrics.model_end.set(model.end * step if model else math.nan)
+        metrics.weather.set(newest_run(self._store.db) or math.nan)
         for turbine in self._park.turbines:
-            newest = self._closer.newest.get(turbine, math.nan)
-            self._metrics.last_reading.labels(turbine).set(newest * step)
-        status = {
-            "state": "online",
-            "park": self._config.park.name,
-            "version": __version__,
-            "mode": last.get("mode"),
-            "reasons": last.get("reasons", []),
-            "model": last.get("model"),
-            "refitting": self._refitter.running,
-        }
-        if status != self._status:
-            self._status = status
-            self._link.retain(self._topics.status, encode(status))
+            metrics.last_reading.labels(turbine).set(
+                self.clock.newest.get(turbine, math.nan) * step
+            )
+        if origin is not None:
+            self._supervisor.tick(
+                origin, model.id if model else None, self.engine.notes, time.monotonic()
+            )
 
     def obstacles(self) -> list[str]:
         """Why the daemon is not ready. This is called from the HTTP server's threads."""
-        found = [self.store_problem] if self.store_problem else []
-        if self._link.subscribed_at is None:
-            found.append(self._link.problem or "not connected to the broker")
-        if not self._payloads:
+        found = [problem for problem in (self._store_problem, self._link.problem) if problem]
+        if self._link.subscribed_at is None and not self._link.problem:
+            found.append("not connected to the broker")
+        if not self.publisher.latest:
             found.append("no forecast yet: waiting for the first interval to close")
         return found
 

@@ -9,12 +9,14 @@ from typing import Any
 
 from windcast.config import Config
 from windcast.storage.model_file import ModelFileError, load_model, read_notes
-from windcast.storage.records import load_ledger, load_weather, save_ledger
+from windcast.storage.records import load_ledger, load_weather, save_ledger, stored_limits
 from windcast.storage.shelf import Shelf
 from windcast.storage.store import Store
 from windcast.times import LATEST
+from windcast_model import gate
 from windcast_model.forecast import Forecast
 from windcast_model.forecaster import MEMORY_DAYS, Forecaster
+from windcast_model.products.limits import limited
 from windcast_model.training import Model
 from windcast_model.weather import Weather
 
@@ -28,15 +30,11 @@ class Engine:
         self._memory = MEMORY_DAYS * self._park.per_day
         self._stamp: object = None
         self._forecaster: Forecaster | None = None
-        self.model: Model | None = None
-        self._notes: dict[str, Any] = {}
         self._ledger = load_ledger(store.db, self._park.step_seconds)
+        self._checked_by = store.db.get("checked_by")
         self._weather_changed = False
-
-    def is_outdated(self, imports: int) -> bool:
-        """Whether there has been an import since the fit, or the config now asks for more."""
-        lacks_blend = self._notes.get("method") == "paper" != self._config.forecast.method
-        return lacks_blend or imports != self._notes.get("imports", 0)
+        self.model: Model | None = None
+        self.notes: dict[str, Any] = {}
 
     def is_current(self, origin: int) -> bool:
         """Whether the last forecast was made at this origin, from what is stored now."""
@@ -70,39 +68,46 @@ class Engine:
                 continue
             if model.park != self._park:
                 log.warning("model %s was fitted for other turbines or rated powers", model_id)
-                continue
-            log.info("model %s is in use", model.id)
-            self.model, self._notes = model, notes
-            self.invalidate()
-            return
+            elif defect := gate.defect(model):
+                log.error("model %s is not used: %s", model_id, defect)
+            else:
+                log.info("model %s is in use", model.id)
+                self.model, self.notes = model, notes
+                self.invalidate()
+                return
 
     def forecast(self, origin: int) -> Forecast:
         forecaster, self._forecaster = self._forecaster, None
-        store = self._store
         if forecaster and 0 < origin - forecaster.origin < self._memory:
             if self._weather_changed:
                 forecaster.weather = self._weather(forecaster.origin - self._memory)
-            forecaster.update(store.history(forecaster.origin + 1, origin + 1))
+            forecaster.update(self._store.history(forecaster.origin + 1, origin + 1))
         else:
-            # After an absence, the checks of up to that many days are made up for.
-            checked = max(
-                [
-                    0,
-                    *self._ledger.open,
-                    *self._ledger.scores,
-                    self.model.end if self.model else origin,
-                ]
-            )
-            first = min(max(checked, origin - self._memory), origin) + 1 - self._memory
-            history, method = store.history(first, origin + 1), self._config.forecast.method
-            forecaster = Forecaster(
-                self._park, self.model, history, self._weather(first), self._ledger, method
-            )
+            forecaster = self._rebuilt(origin)
         self._forecaster, self._weather_changed = forecaster, False
-        return forecaster.forecast(self._config.forecast.paths)
+        start, step = (origin + 1) * self._park.step_seconds, self._park.step_seconds
+        limits = stored_limits(self._store.db, start, start + self._park.horizon * step)
+        return limited(forecaster.forecast(self._config.forecast.paths), limits)
+
+    def _rebuilt(self, origin: int) -> Forecaster:
+        ledger, model, oldest = self._ledger, self.model, origin - self._memory
+        if model and model.id != self._checked_by:
+            # Checks since the window's end are this model's, however long its fit took.
+            ledger.forget_from(max(model.end - 1, oldest))
+            self._checked_by = model.id
+        # After an absence, the checks of up to that many days are made up for.
+        checked = max([model.end if model else origin, *ledger.open, *ledger.scores])
+        first = min(max(checked, oldest), origin) + 1 - self._memory
+        history, method = self._store.history(first, origin + 1), self._config.forecast.method
+        return Forecaster(self._park, model, history, self._weather(first), ledger, method)
 
     def _weather(self, first: int) -> Weather:
         return load_weather(self._store.db, first * self._park.step_seconds, LATEST)
 
     def save_ledger(self) -> None:
-        save_ledger(self._store.db, self._park.step_seconds, self._ledger)
+        db = self._store.db
+        with db.transaction():
+            if self._checked_by != db.get("checked_by"):
+                db.run("DELETE FROM checks")
+                db.set("checked_by", self._checked_by)
+            save_ledger(db, self._park.step_seconds, self._ledger)

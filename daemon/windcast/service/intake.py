@@ -1,57 +1,163 @@
 """Messages in: decode, store, and only then acknowledge."""
 
 import logging
+from dataclasses import dataclass, field
 
-from windcast.broker.decode import decode
 from windcast.broker.fields import RejectedError
 from windcast.broker.link import Link, Message
 from windcast.broker.topics import Topics
 from windcast.config import Config
 from windcast.errors import quoted
+from windcast.products import availability
 from windcast.reading import Reading
+from windcast.service.clock import ParkClock
 from windcast.service.metrics import Metrics
 from windcast.storage.records import add_runs
 from windcast.storage.store import Store
+from windcast.telemetry.averaging import Averager, whole_readings
+from windcast.telemetry.decoder import Decoder, Sample
 from windcast.weather.messages import decode_run
 from windcast.weather.poller import Results
+from windcast_model.products.limits import Limit
 from windcast_model.weather import Run
 
 log = logging.getLogger(__name__)
 
+MOST_SAMPLES = 20_000  # in one transaction; further messages wait for the next
+
+
+@dataclass
+class _Batch:
+    messages: list[Message] = field(default_factory=list)
+    samples: list[Sample] = field(default_factory=list)
+    runs: list[Run] = field(default_factory=list)
+    plans: list[tuple[Message, list[Limit]]] = field(default_factory=list)
+    after_a_break: bool = False
+
+
+@dataclass(frozen=True)
+class Taken:
+    changed: list[Reading]
+    reported: list[tuple[str, int]]  # turbines and times; an interval is reported with its power
+    runs: list[Run]
+
+
+def subscriptions(config: Config) -> dict[str, int]:
+    """At QoS 0 the broker keeps no backlog, which would be wrong for values without a time."""
+    topics = Topics(config)
+    telemetry = {topics.telemetry_filter: 0 if config.telemetry.by_arrival else 1}
+    return telemetry | {topics.weather: 1, topics.availability: 1}
+
 
 class Intake:
     def __init__(
-        self, config: Config, link: Link, store: Store, metrics: Metrics, fetched: Results
+        self,
+        config: Config,
+        link: Link,
+        store: Store,
+        clock: ParkClock,
+        metrics: Metrics,
+        fetched: Results,
     ) -> None:
-        self._link, self._store, self._metrics = link, store, metrics
-        self._topics, self._step = Topics(config), config.layout.step_seconds
-        self._messages: list[Message] = []
-        self._readings: list[Reading] = []
-        self._runs: list[Run] = []
-        self._fetched, self._live = fetched, config.clock.source == "wall"
+        self._config, self._link, self._store, self._clock = config, link, store, clock
+        self._metrics, self._fetched, self._topics = metrics, fetched, Topics(config)
+        self._decoder = Decoder(config, store.db.get("sparkplug"))
+        self._averager = Averager(config, store)
+        self._unread: list[Message] = []
+        self._batch = _Batch()
+        self._client: object = None
+        self._echoed = self._heard = False
 
-    def receive(self, timeout: float, now: float) -> bool:
+    def heard(self) -> tuple[bool, bool]:
+        """Whether the daemon's own status, and any telemetry, have come since the last call."""
+        found, self._echoed, self._heard = (self._echoed, self._heard), False, False
+        return found
+
+    def receive(self, timeout: float) -> bool:
         """Wait for messages, unless some are still to be stored, and tell whether there are any."""
-        if not self._messages:
-            self._messages = self._link.receive(timeout)
-            self._metrics.messages.inc(len(self._messages))
-            for message in self._messages:
-                self._decode(message, now)
+        if not self._unread and not self._batch.messages:
+            self._unread = self._link.receive(timeout)[::-1]
+        return bool(self._unread or self._batch.messages)
+
+    def take(self) -> Taken | None:
+        """Store what has come. If that fails, it is kept for the next call."""
+        batch, db = self._batch, self._store.db
+        if self._link.client is not self._client:
+            self._client, batch.after_a_break = self._link.client, True
+        while self._unread and len(batch.samples) < MOST_SAMPLES:
+            self._read(self._unread.pop())
         while not self._fetched.empty():
             if run := self._fetched.get():
-                self._runs.append(run)
+                batch.runs.append(run)
             else:
                 self._metrics.weather_errors.inc()
-        return bool(self._messages or self._runs)
-
-    def _decode(self, message: Message, now: float) -> None:
-        try:
-            if message.topic == self._topics.weather:
-                run = decode_run(message.payload, now, retained=message.retained, live=self._live)
-                self._runs.append(run)
+        averages = self._decoder.averages
+        now = self._clock.now if self._clock.is_live else None
+        if not (
+            batch.messages
+            or batch.runs
+            or (averages and (batch.after_a_break or self._averager.due(now)))
+        ):
+            return None
+        with db.transaction():
+            if averages:
+                if batch.after_a_break:
+                    self._averager.interrupt()
+                self._averager.add(batch.samples)
+                readings = self._averager.finish(now)
+                reported = [(r.turbine, r.time) for r in readings]
             else:
-                reading = decode(self._topics, self._step, message.topic, message.payload, now)
-                self._readings.append(reading)
+                readings = whole_readings(batch.samples)
+                reported = [
+                    (s.turbine, int(s.time)) for s in batch.samples if s.quantity == "power"
+                ]
+            taken = Taken(self._store.add(readings), reported, add_runs(db, batch.runs))
+            for message, limits in batch.plans:
+                availability.take_message(
+                    db, message.payload, limits, self._clock.present(), message.retained
+                )
+            if (sparkplug := self._decoder.sparkplug) and sparkplug.changed:
+                db.set("sparkplug", sparkplug.saved())
+        self._link.acknowledge(batch.messages)
+        self._batch = _Batch()
+        self._metrics.readings.inc(len(taken.changed))
+        if sparkplug:
+            for request in sparkplug.requests if self._config.telemetry.request_rebirth else ():
+                if client := self._link.client:
+                    client.publish(*request)
+            sparkplug.changed, sparkplug.requests = False, []
+        return taken
+
+    def _read(self, message: Message) -> None:
+        batch, topics, clock = self._batch, self._topics, self._clock
+        batch.messages.append(message)
+        if message.topic == topics.status:
+            self._echoed |= not message.retained
+            return
+        self._metrics.messages.inc()
+        try:
+            if message.topic == topics.weather:
+                if message.payload:  # an empty one only clears the retained run
+                    run = decode_run(
+                        message.payload, clock.now, retained=message.retained, live=clock.is_live
+                    )
+                    batch.runs.append(run)
+            elif message.topic == topics.availability:
+                batch.plans.append(
+                    (message, availability.parse_plan(message.payload, self._store.park))
+                )
+            else:
+                samples, fault = self._decoder.decode(
+                    message.topic,
+                    message.payload,
+                    retained=message.retained,
+                    now=message.arrived,
+                    latest=clock.latest,
+                )
+                batch.samples += samples
+                self._heard = True
+                if fault:
+                    raise fault
         except RejectedError as error:
             self._metrics.rejected.labels(error.reason).inc()
             log.warning(
@@ -61,12 +167,3 @@ class Intake:
                 error,
                 extra={"kind": error.reason},
             )
-
-    def commit(self) -> tuple[list[Reading], list[Run]]:
-        """Return what changed the store. If it fails, the messages are kept."""
-        with self._store.db.transaction():
-            changed, runs = self._store.add(self._readings), add_runs(self._store.db, self._runs)
-        self._link.acknowledge(self._messages)
-        self._messages, self._readings, self._runs = [], [], []
-        self._metrics.readings.inc(len(changed))
-        return changed, runs

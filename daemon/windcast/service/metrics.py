@@ -1,21 +1,34 @@
 """What the daemon tells Prometheus. A gauge is NaN until it has a value, since 0 would be a lie."""
 
 import math
+from typing import Any
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
 
 from windcast import __version__
 from windcast.broker.fields import Reason
+from windcast.config import Config
 from windcast_model.forecast import Mode
 
-REFIT_RESULTS = ("success", "too_little_history", "failure")
+REFIT_RESULTS = ("success", "refused", "too_little_history", "failure")
 
 
 class Metrics:
-    def __init__(self) -> None:
+    def __init__(self, config: Config) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         self._gauge("build_info", "The version of windcast.", "version").labels(__version__).set(1)
+        self._gauge("step_seconds", "The length of an interval.").set(config.layout.step_seconds)
+        period = 3600 * config.refit.every_hours
+        self._gauge("refit_period_seconds", "The time between refits.").set(period)
 
         self.connected = self._gauge("broker_connected", "1 while connected to the broker.")
         self.messages = self._counter("messages_received", "Messages taken from the broker.")
@@ -34,6 +47,9 @@ class Metrics:
         self.forecasts = self._counter("forecasts_published", "Forecasts issued for the park.")
         self.origin = self._gauge("forecast_origin_timestamp_seconds", "The latest origin.")
         self.issued = self._gauge("last_forecast_timestamp_seconds", "When it was issued.")
+        self.delay = self._gauge(
+            "publish_delay_seconds", "From the end of the latest origin to its first forecast."
+        )
         self.mode = self._gauge("forecast_mode", "1 for the latest forecast's mode.", "mode")
         self.forecast_time = Histogram(
             "windcast_forecast_duration_seconds",
@@ -49,6 +65,19 @@ class Metrics:
         self.refit_running = self._gauge("refit_running", "1 while a refit runs.")
         self.refit_time = self._gauge("last_refit_duration_seconds", "Time the last refit took.")
 
+        self.drifts = self._counter(
+            "drift_alarms", "Times that the errors were found to have grown."
+        )
+        self._skill = {
+            name: self._gauge(f"live_{name}_ratio", text, "scope", "lead_seconds")
+            for name, text in {
+                "error": "Mean absolute error of the median, as a share of rated power.",
+                "pinball": "Mean pinball loss, as a share of rated power.",
+                "coverage": "Share of outcomes inside the 80 % band.",
+                "skill": "One less the error over that of persistence.",
+            }.items()
+        }
+
         for reason in Reason:
             self.rejected.labels(reason)
         for mode in Mode:
@@ -57,6 +86,12 @@ class Metrics:
             self.refits.labels(result)
         self.connected.set(0)
         self.refit_running.set(0)
+
+    def show_skill(self, rows: list[dict[str, Any]]) -> None:
+        for row in rows:
+            for name, gauge in self._skill.items():
+                value = math.nan if row[name] is None else row[name]
+                gauge.labels(row["scope"], row["lead_seconds"]).set(value)
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(f"windcast_{name}", text, labels, registry=self.registry)

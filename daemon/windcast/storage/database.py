@@ -1,7 +1,7 @@
 """The SQLite file: its schema, its versions, and transactions on it."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -24,6 +24,19 @@ MIGRATIONS = (
             PRIMARY KEY (time, turbine)) WITHOUT ROWID""",
         "CREATE TABLE weather (available_at INTEGER PRIMARY KEY, run BLOB NOT NULL)",
         "CREATE TABLE checks (origin INTEGER PRIMARY KEY, settled INTEGER, array BLOB NOT NULL)",
+        "CREATE TABLE limits (turbine TEXT, start INTEGER, until INTEGER, max_kw REAL)",
+        """CREATE TABLE published (
+            id INTEGER PRIMARY KEY, said_at INTEGER NOT NULL, name TEXT NOT NULL,
+            payload BLOB NOT NULL, UNIQUE (name, said_at))""",
+        "CREATE INDEX published_by_time ON published (said_at)",
+        """CREATE TABLE awaited (
+            time INTEGER, lead INTEGER, normal INTEGER, array BLOB, PRIMARY KEY (time, lead))""",
+        """CREATE TABLE samples (
+            turbine INTEGER, start INTEGER, quantity INTEGER, time REAL, value REAL, since REAL,
+            PRIMARY KEY (turbine, start, quantity, time)) WITHOUT ROWID""",
+        """CREATE TABLE sampled (
+            id INTEGER PRIMARY KEY, turbine INTEGER, start INTEGER, open INTEGER,
+            UNIQUE (turbine, start))""",
     ),
 )
 
@@ -102,6 +115,13 @@ class Database:
         """Execute a statement, and return how many rows it changed."""
         with self.named_errors():
             return self.connection.execute(statement, parameters).rowcount
+
+    def run_many(self, statement: str, rows: Iterable[Sequence[object]]) -> None:
+        with self.named_errors():
+            self.connection.executemany(statement, rows)
+
+    def wait_for_writers(self, seconds: float) -> None:
+        self.run(f"PRAGMA busy_timeout = {int(seconds * 1000)}")
 
     def rows(self, query: str, *parameters: object) -> Sequence[Any]:
         with self.named_errors():

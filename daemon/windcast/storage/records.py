@@ -1,4 +1,4 @@
-"""The store's tables of arrays: weather runs, and the calibration's ledger."""
+"""The store's tables of weather runs, the calibration's ledger, and planned limits."""
 
 import io
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ import numpy as np
 from windcast.storage.database import Database
 from windcast_model.arrays import Floats
 from windcast_model.calibration import Ledger
+from windcast_model.products.limits import Limit
 from windcast_model.weather import HOURS_AFTER, HOURS_BEFORE, Run, Weather
 
 
@@ -73,3 +74,8 @@ def save_ledger(db: Database, step_seconds: int, ledger: Ledger) -> None:
                 db.run("DELETE FROM checks WHERE origin = ?", origin)
             for key in held.keys() - stored:
                 db.run("INSERT INTO checks VALUES (?, ?, ?)", *key, pack(held[key]))
+
+
+def stored_limits(db: Database, start: int, until: int) -> list[Limit]:
+    query = "SELECT * FROM limits WHERE until > ? AND start < ? ORDER BY start, turbine"
+    return [Limit(*row) for row in db.rows(query, start, until)]

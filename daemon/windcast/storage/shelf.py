@@ -1,29 +1,40 @@
 """The folder of model files, and the pointer to the one in use."""
 
+import json
 import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from windcast.errors import WindcastError
 from windcast.storage.atomic import replacing
 from windcast.storage.model_file import save_model
+from windcast_model.lasso.path import Hint
 from windcast_model.training import Model
 
 KEPT = 5  # models, besides the one in use
 ABANDONED_SECONDS = 3600  # after which a partial file can only be a killed writer's
 
 
+def _written(file: Path) -> tuple[float, str]:
+    try:
+        return file.stat().st_mtime, file.name
+    except FileNotFoundError:  # a refit has just dropped it
+        return 0, file.name
+
+
 class Shelf:
     def __init__(self, directory: Path) -> None:
         self._folder = directory / "models"
-        self._pointer = self._folder / "current"
+        self._pointer, self._hints = self._folder / "current", self._folder / "hints.json"
 
     def path(self, model_id: str) -> Path:
         return self._folder / f"{model_id}.npz"
 
     def ids(self) -> list[str]:
         """The stored models, the last written first."""
-        files = sorted(self._folder.glob("*.npz"), key=lambda file: -file.stat().st_mtime_ns)
+        files = sorted(self._folder.glob("*.npz"), key=_written, reverse=True)
         return [file.stem for file in files]
 
     def current(self) -> str | None:
@@ -40,16 +51,34 @@ class Shelf:
             return None
         return status.st_ino, status.st_mtime_ns
 
+    def hints(self) -> dict[str, Hint]:
+        """Where the last fit's searches ended. They only save time, so they may be lost."""
+        try:
+            table = json.loads(self._hints.read_bytes())
+            return {
+                name: Hint(int(row[0]), np.array(row[1:], np.int64)) for name, row in table.items()
+            }
+        except (OSError, ValueError, TypeError, LookupError, AttributeError):
+            return {}
+
     def use(self, model_id: str) -> None:
         with replacing(self._pointer) as file:
             file.write(f"{model_id}\n".encode())
 
-    def put(self, model: Model, notes: dict[str, Any]) -> None:
+    def put(
+        self, model: Model, notes: dict[str, Any], hints: dict[str, Hint] | None = None
+    ) -> None:
         """Store a model, put it in use, and drop the oldest."""
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             save_model(model, self.path(model.id), notes)
             self.use(model.id)
+            with replacing(self._hints) as file:
+                table = {
+                    name: [hint.point, *hint.columns.tolist()]
+                    for name, hint in (hints or {}).items()
+                }
+                file.write(json.dumps(table).encode())
             for old in [other for other in self.ids() if other != model.id][KEPT:]:
                 self.path(old).unlink(missing_ok=True)
             for partial in self._folder.glob(".*.partial"):

@@ -9,8 +9,9 @@ import numpy as np
 from windcast.errors import InputError
 from windcast.reading import VALUES, Reading
 from windcast.storage.database import Database
-from windcast.storage.records import add_runs
+from windcast.storage.records import add_runs, stored_limits
 from windcast_model.park import History, Park
+from windcast_model.products.limits import marked
 from windcast_model.weather import Run
 
 # A value that a later message leaves out stays as it was.
@@ -23,15 +24,13 @@ _MERGE = (
 
 
 class Store:
-    def __init__(self, directory: Path, park: Park, *, patience_seconds: float = 60) -> None:
-        """Writes wait this long for another writer."""
+    def __init__(self, directory: Path, park: Park) -> None:
         self.db, self.park = Database(directory), park
         try:
             self._adopt_park()
         except BaseException:
             self.__exit__()
             raise
-        self.db.run(f"PRAGMA busy_timeout = {int(patience_seconds * 1000)}")
 
     def _adopt_park(self) -> None:
         db, step = self.db, self.park.step_seconds
@@ -87,6 +86,8 @@ class Store:
                 self._note_newest(time, turbine)
             if add_runs(db, runs) or changed:
                 db.set("imports", self.imports + 1)
+                ((last,),) = db.rows("SELECT coalesce(max(newest), 0) FROM turbines")
+                db.set("imported_until", last + self.park.step_seconds)
         return changed
 
     def _note_newest(self, time: object, turbine: object) -> None:
@@ -114,7 +115,7 @@ class Store:
         return int(count)
 
     def history(self, first: int, end: int) -> History:
-        """The park's readings in the intervals `first` to `end - 1`."""
+        """The park's readings in the intervals `first` to `end - 1`, with planned limits marked."""
         park = self.park
         history = History.blank(first, end - first, park.size)
         place = np.full(max(self.ids.values()) + 1, -1)
@@ -131,7 +132,8 @@ class Store:
                 interval = table[:, 0].astype(np.int64) // park.step_seconds - first
                 for column, values in zip(history.columns, table.T[2:], strict=True):
                     column[interval, place[table[:, 1].astype(int)]] = values
-        return history
+        limits = stored_limits(self.db, first * park.step_seconds, end * park.step_seconds)
+        return marked(park, history, limits) if limits else history
 
     def readings(self, start: int, until: int) -> Iterator[Reading]:
         """Readings by time, from `start` and before `until`, of turbines past and present."""

@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from windcast.config import OpenMeteoSection
+from windcast.config.weather import OpenMeteoSection
 from windcast.errors import WindcastError, quoted
 from windcast.secrets import read_secret
 from windcast.times import iso

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from windcast.config import OpenMeteoSection
+from windcast.config.weather import OpenMeteoSection
 from windcast.errors import WindcastError
 from windcast.times import duration
 from windcast.weather.open_meteo import fetch_current

@@ -30,6 +30,7 @@ class Status(IntEnum):
     RUNNING = 1
     STOPPED = 2
     LIMITED = 3
+    PLANNED = 4  # held down by a limit that was announced
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,12 @@ def plausible(history: History, park: Park) -> tuple[Floats, Floats]:
     )
 
 
+def unplanned(history: History, park: Park) -> tuple[Floats, Floats]:
+    """The same, with NaN also for power under a planned limit."""
+    wind, power = plausible(history, park)
+    return wind, np.where(history.is_planned, np.nan, power)
+
+
 def screen(history: History, park: Park, curves: Floats) -> Screened:
     wind, power = plausible(history, park)
     producing = power > STANDSTILL
@@ -71,8 +78,13 @@ def screen(history: History, park: Park, curves: Floats) -> Screened:
     good_wind = np.where(np.isnan(wind), neighbours > GOOD_NEIGHBOURS, expected > GOOD_WIND)
     least = LIMIT_SHARE * expected_power(curves, wind - LIMIT_WIND_MARGIN) - LIMIT_MARGIN
     status = np.select(
-        [good_wind & (power <= STANDSTILL), producing & (power < least), producing],
-        [Status.STOPPED, Status.LIMITED, Status.RUNNING],
+        [
+            history.is_planned,
+            good_wind & (power <= STANDSTILL),
+            producing & (power < least),
+            producing,
+        ],
+        [Status.PLANNED, Status.STOPPED, Status.LIMITED, Status.RUNNING],
         Status.UNKNOWN,
     )
     return Screened(wind, power, expected, status)

@@ -1,3 +1,6 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
 from windcast.service.closing import TelemetryCloser, WallCloser
 from windcast_model.park import Park
 
@@ -13,12 +16,12 @@ def after(closer, *reports):
 
 def test_nothing_closes_before_the_first_reading():
     assert WallCloser(PARK, 90).origin(60_000) is None
-    assert TelemetryCloser(PARK, 90).origin(60_000) is None
+    assert TelemetryCloser(PARK).origin() is None
 
 
 def test_an_interval_closes_when_every_turbine_has_reported():
     assert after(WallCloser(PARK, 90), ("ABC", 100)).origin(101 * 600 + 2) == 100
-    assert after(TelemetryCloser(PARK, 90), ("ABC", 100)).origin(0) == 100
+    assert after(TelemetryCloser(PARK), ("ABC", 100)).origin() == 100
 
 
 def test_on_the_wall_clock_a_missing_turbine_is_awaited_for_the_grace_period():
@@ -29,23 +32,50 @@ def test_on_the_wall_clock_a_missing_turbine_is_awaited_for_the_grace_period():
 
 
 def test_on_the_telemetry_clock_a_later_reading_closes_the_interval():
-    closer = after(TelemetryCloser(PARK, 90), ("AB", 100))
-    assert closer.origin(0) is None
-    assert after(closer, ("A", 101)).origin(0) == 100
-    assert after(closer, ("C", 50)).origin(0) == 100
+    closer = after(TelemetryCloser(PARK), ("AB", 100))
+    assert closer.origin() is None
+    assert after(closer, ("A", 101)).origin() == 100
+    assert after(closer, ("C", 50)).origin() == 100
 
 
 def test_one_turbines_future_clock_does_not_block_the_others():
-    closer = after(TelemetryCloser(PARK, 90), ("ABC", 100))
+    closer = after(TelemetryCloser(PARK), ("ABC", 100))
     for interval in range(101, 120):
         after(closer, ("A", interval + 50_000), ("BC", interval))
-    assert closer.origin(0) == 118
-    restarted = TelemetryCloser(PARK, 90)
-    restarted.resume(closer.newest, 118)
-    assert restarted.origin(0) == 118
+    assert closer.origin() == 118
+    restarted = TelemetryCloser(PARK)
+    restarted.resume({"A": 50_119, "B": 119, "C": 119}, 118)
+    assert restarted.origin() == 118
 
 
 def test_a_long_gap_is_crossed_by_most_turbines_or_by_the_last_one_that_talks():
-    assert after(TelemetryCloser(PARK, 90), ("ABC", 100), ("ABC", 9000)).origin(0) == 9000
+    assert after(TelemetryCloser(PARK), ("ABC", 100), ("ABC", 9000)).origin() == 9000
     alone = [("A", 9000 + k) for k in range(12)]
-    assert after(TelemetryCloser(PARK, 90), ("ABC", 100), *alone).origin(0) == 9010
+    assert after(TelemetryCloser(PARK), ("ABC", 100), *alone).origin() == 9010
+
+
+REPORTS = st.lists(st.tuples(st.sampled_from("ABC"), st.integers(100, 130) | st.integers(100, 900)))
+
+
+@given(REPORTS)
+def test_the_telemetry_clock_never_runs_backward_or_past_the_readings(reports):
+    closer, origin = TelemetryCloser(PARK), 0
+    for count, report in enumerate(reports, 1):
+        previous, origin = origin, after(closer, report).origin() or 0
+        assert previous <= origin <= max(interval for _, interval in reports[:count])
+
+
+@given(st.lists(st.tuples(st.sampled_from("ABC"), st.integers(100, 104)), min_size=1))
+def test_within_a_day_the_order_of_arrival_does_not_change_which_interval_closes(reports):
+    newest = max(interval for _, interval in reports)
+    complete = {turbine for turbine, interval in reports if interval == newest} == set("ABC")
+    origin = after(TelemetryCloser(PARK), ("A", 99), *reports).origin()
+    assert origin == (newest if complete else newest - 1)
+
+
+@given(REPORTS.filter(len), st.floats(100 * 600, 140 * 600))
+def test_the_wall_clock_closes_nothing_early_and_nothing_late(reports, now):
+    origin = after(WallCloser(PARK, 90), *reports).origin(now)
+    everyone = all(any(t == name and k >= origin for t, k in reports) for name in "ABC")
+    assert everyone or now >= (origin + 1) * 600 + 90
+    assert now < (origin + 2) * 600 + 90

@@ -8,6 +8,7 @@ from windcast.errors import InputError
 from windcast.reading import Reading
 from windcast.storage.database import FILE_NAME, StoreError
 from windcast.storage.store import Store
+from windcast.storage.upkeep import prune
 from windcast_model.park import Park
 
 NAME = "B'); DROP TABLE readings; --"
@@ -66,3 +67,10 @@ def test_another_step_is_refused(tmp_path):
         store.add([ONE])
     with pytest.raises(InputError, match="step of 10 minutes"):
         Store(tmp_path, Park(("A",), (1.0,), 900))
+
+
+def test_pruning_drops_only_what_is_older_and_a_month_at_a_time(tmp_path):
+    with Store(tmp_path, PARK) as store:
+        store.add([ONE._replace(time=86400 * day) for day in range(1, 101)])
+        assert [prune(store.db, 86400 * 51) for _ in range(3)] == [30, 20, 0]
+        assert everything(store)[0].time == 86400 * 51

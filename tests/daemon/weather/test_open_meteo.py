@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 
-from windcast.config import OpenMeteoSection
+from windcast.config.weather import OpenMeteoSection
 from windcast.weather.open_meteo import WeatherError, fetch_archived, fetch_current
 
 START = 1717200000  # 2024-06-01

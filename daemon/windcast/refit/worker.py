@@ -1,4 +1,4 @@
-"""The refit's process: `python -m windcast.service.worker LAST_INTERVAL`.
+"""The refit's process: `python -m windcast.refit.worker END RIVAL`.
 
 It reads the config as one line of JSON from standard input, and ends when that pipe closes, so it
 cannot outlive the daemon. Its last line on standard output is the result and a message.
@@ -28,14 +28,18 @@ def main() -> None:
 
     from windcast.config import Config
     from windcast.errors import WindcastError
-    from windcast.service.refit import refit
+    from windcast.refit.job import RefusedError, refit
     from windcast_model.training import TooLittleHistoryError
 
     config = Config.model_validate_json(document)
     try:
-        model = refit(config, int(sys.argv[1]), config.refit.cores, lambda _: None)
+        model = refit(
+            config, int(sys.argv[1]), sys.argv[2] or None, config.refit.cores, lambda _: None
+        )
     except TooLittleHistoryError as error:
         print("too_little_history", error)
+    except RefusedError as error:
+        print("refused", error)
     except WindcastError as error:
         print("failure", error)
     else:

@@ -62,12 +62,16 @@ class _Handler(BaseHTTPRequestHandler):
         if route is None:
             response = Response(f"not found; try {', '.join(self.server.routes)}\n".encode(), 404)
         else:
-            response = route(dict(parse_qsl(url.query)))
+            try:
+                response = route(dict(parse_qsl(url.query)))
+            except WindcastError as error:
+                response = Response(f"{error}\n".encode(), 400 if error.exit_code == 2 else 503)
         self.send_response(response.status)
         self.send_header("Content-Type", response.content_type)
         self.send_header("Content-Length", str(len(response.body)))
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Content-Security-Policy", "default-src 'self'; img-src data:")
         self.end_headers()
         return response
 

@@ -1,0 +1,58 @@
+"""Retained messages on their way out: only the latest of each topic.
+
+While offline, paho would queue without bound and send hours of stale forecasts later.
+"""
+
+import logging
+import math
+
+import paho.mqtt.client as paho
+
+log = logging.getLogger(__name__)
+
+
+class Outbox:
+    def __init__(self) -> None:
+        self._latest: dict[str, bytes] = {}
+        self._waiting: dict[str, None] = {}  # in order
+        self._sending: dict[str, paho.MQTTMessageInfo] = {}
+        self._client: paho.Client | None = None
+        self.largest: float = math.inf  # the broker's limit in bytes, if it is known
+
+    def put(self, topic: str, payload: bytes) -> None:
+        self._latest[topic] = payload
+        self._waiting.pop(topic, None)
+        self._waiting[topic] = None
+
+    def topic_of(self, message_id: int) -> str:
+        return next((t for t, info in list(self._sending.items()) if info.mid == message_id), "")
+
+    def largest_unconfirmed(self) -> int:
+        """The size of the first message that the broker did not confirm, or 0."""
+        sizes = (len(self._latest[t]) for t, info in list(self._sending.items()) if not _done(info))
+        return next(sizes, 0)
+
+    def flush(self, client: paho.Client) -> bool:
+        """Hand over what can be sent now, and tell whether the broker has confirmed everything."""
+        if client is not self._client:  # the broker may have published the will, or lost it all
+            self._client, self._sending, self._waiting = client, {}, dict.fromkeys(self._latest)
+        sending = {topic: info for topic, info in self._sending.items() if not _done(info)}
+        self._sending = sending
+        for topic in [topic for topic in self._waiting if topic not in sending]:
+            del self._waiting[topic]
+            payload = self._latest[topic]
+            if len(payload) + len(topic.encode()) + 16 <= self.largest:
+                sending[topic] = client.publish(topic, payload, 1, retain=True)
+                continue
+            log.error(
+                "%s is not sent: the broker does not take %d bytes; raise its limit, or ask for"
+                " fewer forecast.levels or scenarios",
+                topic,
+                len(payload),
+            )
+            sending[topic] = client.publish(topic, b"", 1, retain=True)  # no stale one stays
+        return not self._waiting and not sending
+
+
+def _done(info: paho.MQTTMessageInfo) -> bool:
+    return info.rc == paho.MQTT_ERR_SUCCESS and info.is_published()

@@ -1,0 +1,152 @@
+"""The commands for those who act on the forecasts."""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from windcast import times
+from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, print_table
+from windcast.errors import InputError, WindcastError, quoted
+
+Product = Literal["forecast", "schedule", "ramps", "scenarios"]
+STALE_INTERVALS = 3
+
+
+def forecast(
+    product: Annotated[
+        Product, typer.Argument(metavar="[WHAT]", help="forecast, schedule, ramps or scenarios.")
+    ] = "forecast",
+    config: ConfigPath = DEFAULT_CONFIG,
+    turbine: Annotated[str | None, typer.Option(metavar="ID", help="Instead of the park.")] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="What was the latest at that time.")
+    ] = None,
+    form: Annotated[Literal["table", "csv", "json"], typer.Option("--format")] = "table",
+) -> None:
+    """Print the latest forecast, or an earlier one."""
+    from windcast.config import load_config
+    from windcast.products.messages import forecast_name
+    from windcast.products.tabular import as_csv, check_turbine
+    from windcast.storage.archive import recall
+    from windcast.storage.store import Store
+
+    settings = load_config(config)
+    check_turbine(turbine, product)
+    if turbine not in (*settings.park.turbines, None):
+        raise InputError(f"--turbine: {quoted(turbine)} is not among park.turbines")
+    name = forecast_name(turbine) if product == "forecast" else product
+    with Store(settings.storage.directory, settings.layout) as store:
+        payload = recall(store.db, name, times.parse_time(at, "--at") if at else None)
+    if payload is None:
+        why = (
+            f"they are kept for {settings.storage.forecast_days} days"
+            if at
+            else "see `windcast status`"
+        )
+        raise WindcastError(f"no {product} had been published{' by then' if at else ''}; {why}")
+    age = time.time() - times.parse_time(payload["start"], "start")
+    if (
+        not at
+        and settings.clock.source == "wall"
+        and age > STALE_INTERVALS * payload["step_seconds"]
+    ):
+        print(f"warning: this is {times.duration(age)} old; see `windcast status`", file=sys.stderr)
+    if form == "table":
+        _print_for_people(payload)
+    else:
+        print(as_csv(payload) if form == "csv" else json.dumps(payload) + "\n", end="")
+
+
+def _print_for_people(payload: dict[str, Any]) -> None:
+    from windcast.products.tabular import as_table
+
+    site = payload.get("turbine") or payload["park"]
+    print(f"{site}: origin {payload['origin']}, issued {payload['issued_at']}, {payload['mode']}")
+    for reason in payload["reasons"]:
+        print(f"  {reason}")
+    for name, day in payload.get("days", {}).items():
+        whole = "" if day["complete"] else " (incomplete)"
+        print(f"  {name}, {day['date']}: {day['energy_kwh']['mean']:,.0f} kWh expected{whole}")
+    header, rows = as_table(payload)
+    unit = "kWh" if "blocks" in payload else "chance" if "up" in payload else "kW"
+    labels = {"possible_power_kw_mean": "possible", "wind_speed_ms_median": "wind m/s"}
+    hidden = ("possible_", "wind_", "complete", *(["start"] if "blocks" in payload else []))
+    shown = [k for k, name in enumerate(header) if name in labels or not name.startswith(hidden)]
+    names = [
+        labels.get(header[k], header[k].removeprefix("power_kw_").removeprefix("energy_kwh_"))
+        for k in shown
+    ]
+    print_table(
+        f"In {unit}" if unit != "chance" else "Chance of a ramp",
+        names,
+        [[str(row[k]) for k in shown] for row in rows],
+    )
+
+
+def availability(
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="A plan as JSON, to replace the present one."),
+    ] = None,
+    config: ConfigPath = DEFAULT_CONFIG,
+    turbine: Annotated[
+        str | None, typer.Option(metavar="ID", help="Add a limit for this turbine.")
+    ] = None,
+    grid: Annotated[
+        bool, typer.Option("--grid", help="Add a limit for the grid connection.")
+    ] = False,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="By default now.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME")] = None,
+    max_kw: Annotated[float, typer.Option(metavar="KW", help="0 is an outage.")] = 0,
+    clear: Annotated[bool, typer.Option("--clear", help="Lift all limits from now on.")] = False,
+) -> None:
+    """Show or change the planned outages and limits. A running daemon forecasts afresh."""
+    from windcast.broker.fields import LARGEST_PAYLOAD, RejectedError
+    from windcast.config import load_config
+    from windcast.products.availability import parse_plan, plan_entries, replace_plan
+    from windcast.storage.records import stored_limits
+    from windcast.storage.store import Store
+
+    settings, adding = load_config(config), turbine is not None or grid
+    if (
+        sum([file is not None, turbine is not None, grid, clear]) > 1
+        or adding != bool(until)
+        or ((start or max_kw) and not adding)
+    ):
+        raise InputError("give a FILE, or --clear, or --until with either --turbine or --grid")
+    with Store(settings.storage.directory, settings.layout) as store, store.db.transaction():
+        present = int(time.time())
+        if settings.clock.source == "telemetry":
+            present = (max(store.newest().values(), default=0) + 1) * store.park.step_seconds
+        entries = [] if clear else plan_entries(stored_limits(store.db, present, times.LATEST))
+        if until:
+            since = times.parse_time(start, "--from") if start else present
+            span = {
+                "from": times.iso(since),
+                "until": times.iso(times.parse_time(until, "--until")),
+            }
+            entries.append({"turbine": turbine, **span, "max_kw": max_kw})
+        try:
+            plan = json.dumps({"limits": entries}).encode()
+            if file:
+                with file.open("rb") as stream:
+                    plan = stream.read(LARGEST_PAYLOAD + 1) or b" "
+            if file or adding or clear:
+                replace_plan(store.db, parse_plan(plan, store.park), present)
+        except (RejectedError, OSError) as error:
+            raise InputError(f"the plan is refused, and the old one stays: {error}") from None
+        limits = stored_limits(store.db, present, times.LATEST)
+    rows = [
+        [x.turbine or "(grid)", times.iso(x.start), times.iso(x.until), f"{x.max_kw:g}"]
+        for x in limits
+    ]
+    if rows:
+        print_table("Planned limits", ["turbine", "from", "until", "max_kw"], rows, left=3)
+    else:
+        print("No limits are planned.")

@@ -1,0 +1,61 @@
+"""Reads the config, and says in plain words what is wrong with it."""
+
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from windcast.config.base import Section
+from windcast.config.whole import Config
+from windcast.errors import InputError
+
+
+def load_config(path: Path) -> Config:
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+    except FileNotFoundError:
+        raise InputError(f"there is no config at {path}; `windcast init` writes one") from None
+    except OSError as error:
+        raise InputError(f"cannot read the config {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from None
+    return parse_config(text, path)
+
+
+def parse_config(text: str, path: Path) -> Config:
+    try:
+        document = tomllib.loads(text)
+        return Config.model_validate(document, context={"folder": path.absolute().parent})
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    except ValidationError as error:
+        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
+        raise InputError(f"the config {path} needs mending:{problems}") from None
+
+
+def _explain(problem: Any) -> str:
+    key = ".".join(str(part) for part in problem["loc"])
+    if problem["type"] == "missing":
+        return f"{key} is missing"
+    if problem["type"] != "extra_forbidden":
+        return f"{key}: {problem['msg'].removeprefix('Value error, ')}".removeprefix(": ")
+    *section, name = problem["loc"]
+    keys = _keys(Config)
+    siblings = {path[-1]: path for path in keys if list(path[:-1]) == section}
+    anywhere = {path[-1]: path for path in keys} | siblings
+    for choices, cutoff in ((anywhere, 1.0), (siblings, 0.55), (anywhere, 0.7)):
+        for guess in difflib.get_close_matches(name.lower(), choices, 1, cutoff):
+            return f"{key} is not a setting; did you mean {'.'.join(choices[guess])}?"
+    return f"{key} is not a setting; the ones here are {', '.join(siblings)}"
+
+
+def _keys(section: type[Section]) -> list[tuple[str, ...]]:
+    keys: list[tuple[str, ...]] = []
+    for name, field in section.model_fields.items():
+        keys.append((name,))
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Section):
+                keys += [(name, *rest) for rest in _keys(kind)]
+    return keys

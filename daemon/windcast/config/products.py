@@ -1,0 +1,46 @@
+"""The sections on what is published."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from windcast.config.base import Section, Zone
+from windcast_model.products.ramps import DEFAULT_SHARE, DEFAULT_WINDOW_MINUTES
+
+
+class ForecastSection(Section):
+    levels: list[Annotated[float, Field(ge=0.01, le=0.99)]] = Field(
+        [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95], min_length=1, max_length=99
+    )
+    method: Literal["windcast", "paper"] = "windcast"
+    paths: int = Field(1000, ge=100, le=10_000)
+
+    @field_validator("levels")
+    @classmethod
+    def _rising(cls, levels: list[float]) -> list[float]:
+        if levels != sorted(set(levels)):
+            raise ValueError("must rise from one to the next")
+        return levels
+
+
+class MarketSection(Section):
+    timezone: Zone = "UTC"
+    block_minutes: Literal[15, 30, 60] = 15
+    shortfall_cost: float | None = Field(None, gt=0)
+    surplus_cost: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _both_costs(self) -> Self:
+        if (self.shortfall_cost is None) != (self.surplus_cost is None):
+            raise ValueError("a bid needs both shortfall_cost and surplus_cost")
+        return self
+
+
+class RampsSection(Section):
+    share: float = Field(DEFAULT_SHARE, gt=0, lt=1)
+    window_minutes: int = Field(DEFAULT_WINDOW_MINUTES, ge=10, le=720)
+
+
+class ScenariosSection(Section):
+    count: int = Field(0, ge=0, le=10_000)
+    by_turbine: bool = False

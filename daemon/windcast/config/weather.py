@@ -1,0 +1,38 @@
+"""The sections on fetching weather."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from windcast.config.base import LocalPath, Section
+
+WebAddress = Annotated[str, Field(pattern=r"^https?://[^\s?#@]+$")]
+
+
+class OpenMeteoSection(Section):
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    offshore: bool = False
+    model: str | None = None
+    every_minutes: int = Field(60, ge=15, le=720)
+    api_key_file: LocalPath | None = None
+    url: WebAddress | None = None
+    archive_url: WebAddress | None = None
+
+    @property
+    def forecast_url(self) -> str:
+        return self.url or self._service("api")
+
+    @property
+    def previous_runs_url(self) -> str:
+        """A server of one's own holds its archive too, unless told otherwise."""
+        return self.archive_url or self.url or self._service("previous-runs-api")
+
+    def _service(self, host: str) -> str:
+        return (
+            f"https://{'customer-' if self.api_key_file else ''}{host}.open-meteo.com/v1/forecast"
+        )
+
+
+class WeatherSection(Section):
+    open_meteo: OpenMeteoSection | None = None

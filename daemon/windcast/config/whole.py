@@ -1,0 +1,90 @@
+"""The config as a whole, and the rules that span its sections."""
+
+from functools import cached_property
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from windcast.config.base import Section
+from windcast.config.mqtt import MqttSection
+from windcast.config.operation import ClockSection, HttpSection, RefitSection, StorageSection
+from windcast.config.park import ParkSection
+from windcast.config.products import ForecastSection, MarketSection, RampsSection, ScenariosSection
+from windcast.config.telemetry import TelemetrySection
+from windcast.config.weather import WeatherSection
+from windcast.errors import quoted
+from windcast_model.park import Park
+
+_DEFAULTS: Any = {}  # a section that is left out is read as an empty one
+
+
+class Config(Section):
+    park: ParkSection
+    mqtt: MqttSection = _DEFAULTS
+    telemetry: TelemetrySection = _DEFAULTS
+    storage: StorageSection = _DEFAULTS
+    http: HttpSection = _DEFAULTS
+    clock: ClockSection = _DEFAULTS
+    forecast: ForecastSection = _DEFAULTS
+    refit: RefitSection = _DEFAULTS
+    weather: WeatherSection = _DEFAULTS
+    market: MarketSection = _DEFAULTS
+    ramps: RampsSection = _DEFAULTS
+    scenarios: ScenariosSection = _DEFAULTS
+
+    @cached_property
+    def layout(self) -> Park:
+        """The park as the model sees it."""
+        park = self.park
+        rated = tuple(float(park.rated_kw[name]) for name in park.turbines)
+        return Park(tuple(park.turbines), rated, park.step_minutes * 60)
+
+    @property
+    def session_id(self) -> str:
+        return self.mqtt.client_id or f"windcast-{self.park.name}"
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        if self.storage.retention_days < self.refit.window_days + 3:
+            raise ValueError(
+                f"storage.retention_days must be at least {self.refit.window_days + 3}:"
+                " refit.window_days, and three days on which a new model is tested"
+            )
+        if self.ramps.window_minutes % self.park.step_minutes:
+            raise ValueError("ramps.window_minutes must be a multiple of park.step_minutes")
+        self._check_scenarios()
+        self._check_telemetry()
+        return self
+
+    def _check_scenarios(self) -> None:
+        park, scenarios = self.layout, self.scenarios
+        ratings = [sum(park.rated_kw), *(park.rated_kw if scenarios.by_turbine else ())]
+        # Whole kW and a comma. A path may be slightly negative, or slightly above the rating.
+        size = sum(park.horizon * (max(len(f"{1.25 * kw:.0f}"), 3) + 1) + 3 for kw in ratings)
+        room = 1000 * self.mqtt.largest_message_kb - 3000 - 80 * len(ratings)
+        if scenarios.count > (most := min(max(room // size, 0), self.forecast.paths)):
+            raise ValueError(
+                f"scenarios.count can be {most} at most, within forecast.paths and"
+                " mqtt.largest_message_kb"
+            )
+
+    def _check_telemetry(self) -> None:
+        telemetry, template = self.telemetry, self.mqtt.topics.telemetry or "{turbine}"
+        for source, name in telemetry.turbines.items():
+            if name not in self.park.turbines:
+                raise ValueError(f"telemetry.turbines maps {quoted(source)} to an unknown turbine")
+        if (telemetry.sample_seconds or 0) > self.layout.step_seconds:
+            raise ValueError("telemetry.sample_seconds must not exceed park.step_minutes")
+        if (
+            telemetry.format == "value"
+            and self.mqtt.topics.telemetry
+            and "{signal}" not in template
+        ):
+            raise ValueError("for bare values, mqtt.topics.telemetry needs {signal}")
+        named = "{turbine}" in template + "".join(telemetry.signals.names.values())
+        preset = telemetry.turbine_field or telemetry.format in ("telegraf", "influx", "sparkplug")
+        if not (named or preset or telemetry.turbines or len(self.park.turbines) == 1):
+            raise ValueError(
+                "nothing tells the turbines apart: mqtt.topics.telemetry needs {turbine}, or else"
+                " set telemetry.turbine_field or put {turbine} into telemetry.signals"
+            )

@@ -1,0 +1,1 @@
+"""The messages that are made of a forecast, and the availability plans."""

@@ -1,0 +1,1 @@
+"""Refits: when they are due, the process that runs one, and its gate."""

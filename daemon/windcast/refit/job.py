@@ -1,0 +1,79 @@
+"""A refit, from the store through the gate to the shelf."""
+
+import time
+from contextlib import suppress
+
+from windcast.config import Config
+from windcast.errors import WindcastError
+from windcast.storage.model_file import ModelFileError, load_model
+from windcast.storage.records import load_weather
+from windcast.storage.shelf import Shelf
+from windcast.storage.store import Store
+from windcast_model import gate, training
+from windcast_model.training import Model, Progress
+
+
+class RefusedError(WindcastError):
+    """The gate kept a new model out."""
+
+
+def newest_end(store: Store, last: int | None = None) -> int:
+    """The interval after the newest reading up to `last`, by default the present."""
+    if last is None:
+        last = int(time.time() // store.park.step_seconds)
+    return min(max(store.newest().values(), default=last), last) + 1
+
+
+def refit(
+    config: Config, end: int | None, rival: str | None, cores: int, progress: Progress
+) -> Model:
+    """Fit on the readings before interval `end`, by default all, and put the model in use.
+
+    With the id of a `rival`, the last days are held out, and the two are compared on them.
+    """
+    started, park, method = time.monotonic(), config.layout, config.forecast.method
+    shelf, incumbent = Shelf(config.storage.directory), None
+    stamp = shelf.stamp()
+    with suppress(ModelFileError):
+        incumbent = load_model(shelf.path(rival)) if rival else None
+    with Store(config.storage.directory, park) as store:
+        imports, end = store.imports, end or newest_end(store)
+        window_end = gate.window_end(incumbent, end) if incumbent else end
+        first = window_end - config.refit.window_days * park.per_day
+        history = store.history(first, end)
+        weather = load_weather(store.db, first * park.step_seconds, end * park.step_seconds)
+    # An import or a command asks for a fresh search.
+    hints = shelf.hints() if incumbent else {}
+    model = training.fit(
+        park,
+        history.between(first, window_end),
+        weather,
+        method=method,
+        neighbours=config.refit.neighbours,
+        hints=hints,
+        cores=cores,
+        progress=progress,
+    )
+    if defect := gate.defect(model):
+        raise RefusedError(f"the new model is not used: {defect}")
+    ratio = gate.loss_ratio(model, incumbent, history, weather, method) if incumbent else None
+    if incumbent and ratio is None:
+        raise RefusedError(
+            "the new model is not used: there are too few recent readings to test it"
+        )
+    if ratio is not None and not ratio <= gate.CLEARLY_WORSE:
+        raise RefusedError(
+            f"the new model is not used: its recent loss is {ratio:.2f} of the old one's"
+        )
+    if rival and shelf.stamp() != stamp:
+        raise RefusedError("the new model is not used: another was put in use meanwhile")
+    notes = {
+        "fitted_at": int(time.time()),
+        "seconds": round(time.monotonic() - started, 1),
+        "imports": imports,
+        "method": method,
+        "due": end,
+        "loss_ratio": ratio,
+    }
+    shelf.put(model, notes, hints)
+    return model

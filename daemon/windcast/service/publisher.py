@@ -1,0 +1,90 @@
+"""Forecasts out: to the broker, into the archive and onto the scoreboard."""
+
+import json
+import logging
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from windcast.broker.link import Link
+from windcast.config import Config
+from windcast.products.messages import messages, topics_by_name
+from windcast.products.payloads import encode
+from windcast.service.clock import ParkClock
+from windcast.service.metrics import Metrics
+from windcast.service.scoreboard import Scoreboard
+from windcast.storage import archive
+from windcast.storage.store import Store
+from windcast.times import iso
+from windcast_model.forecast import Forecast, Mode
+from windcast_model.operation.screening import plausible
+
+log = logging.getLogger(__name__)
+
+MEASURED_HOURS = 26  # the longest market day, and a block
+
+
+class Publisher:
+    def __init__(
+        self, config: Config, store: Store, link: Link, clock: ParkClock, metrics: Metrics
+    ) -> None:
+        self._config, self._store, self._link = config, store, link
+        self._clock, self._metrics = clock, metrics
+        self._topics, self._scoreboard = topics_by_name(config), Scoreboard(store)
+        # A retained forecast of a turbine that has left the config would look current for ever.
+        for topic in set(json.loads(store.db.get("published_topics", "[]"))) - set(
+            self._topics.values()
+        ):
+            link.outbox.put(topic, b"")
+        self.latest: dict[str, bytes] = {}  # by name
+        self.origin: int | None = None
+        self.count = 0
+        self.state: dict[str, object] = {"mode": None, "reasons": [], "model": None}
+        self.skill = self._scoreboard.table()
+        self._metrics.show_skill(self.skill)
+
+    def publish(self, forecast: Forecast, troubles: list[str]) -> Forecast:
+        """`troubles` are the daemon's own reasons for doubt. The forecast is returned with them."""
+        park, now = forecast.park, self._clock.now
+        if troubles:
+            mode = Mode.DEGRADED if forecast.mode == Mode.NORMAL else forecast.mode
+            forecast = replace(forecast, mode=mode, reasons=(*forecast.reasons, *troubles))
+        end = forecast.origin + 1
+        recent = self._store.history(end - park.steps(hours=MEASURED_HOURS), end)
+        measured = plausible(recent, park)[1] * np.array(park.rated_kw)
+        found = messages(self._config, forecast, measured, now)
+        self.latest = {name: encode(payload) for name, payload in found.items()}
+        for name, payload in self.latest.items():
+            self._link.outbox.put(self._topics[name], payload)
+        self._link.flush()
+        self._note(forecast, time.monotonic() - self._clock.read_at)
+        return forecast
+
+    def _note(self, forecast: Forecast, spent: float) -> None:
+        metrics, origin = self._metrics, forecast.origin * forecast.park.step_seconds
+        state = {"mode": forecast.mode, "reasons": list(forecast.reasons), "model": forecast.model}
+        if state | {"model": None} != self.state | {"model": None}:
+            level = logging.INFO if forecast.mode == Mode.NORMAL else logging.WARNING
+            reasons = "".join(f"; {reason}" for reason in forecast.reasons)
+            log.log(level, "forecasts are %s from origin %s%s", forecast.mode, iso(origin), reasons)
+        if self._clock.is_live and self.origin == forecast.origin - 1:
+            metrics.delay.set(max(self._clock.now + spent - origin - forecast.park.step_seconds, 0))
+        self.state, self.origin, self.count = dict(state), forecast.origin, self.count + 1
+        metrics.forecasts.inc()
+        metrics.issued.set(self._clock.now)
+        metrics.origin.set(origin)
+        for mode in Mode:
+            metrics.mode.labels(mode).set(mode == forecast.mode)
+
+    def record(self, forecast: Forecast) -> None:
+        """What can wait until the forecast is on its way."""
+        db = self._store.db
+        with db.transaction():
+            db.set("origin", forecast.origin)
+            if self._link.client:
+                db.set("published_topics", json.dumps(list(self._topics.values())))
+            archive.keep(db, self._clock.present(), self.latest, self._config.storage.forecast_days)
+            self._metrics.drifts.inc(self._scoreboard.record(forecast))
+        self.skill = self._scoreboard.table()
+        self._metrics.show_skill(self.skill)

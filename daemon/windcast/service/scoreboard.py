@@ -1,0 +1,108 @@
+"""Scores each published forecast when its time has come. All its state is in the store."""
+
+import json
+import logging
+from typing import Any
+
+import numpy as np
+
+from windcast.storage.records import pack, unpack
+from windcast.storage.store import Store
+from windcast_model import skill
+from windcast_model.arrays import Floats, known_mean
+from windcast_model.forecast import DEFAULT_LEVELS, Forecast, Mode, summarise, with_total
+from windcast_model.operation.screening import plausible
+from windcast_model.park import History
+
+log = logging.getLogger(__name__)
+
+FEWEST_FOR_A_DAY = 12  # scored forecasts, for a day to count in the drift detection
+FEWEST_DAYS = 10
+
+
+class Scoreboard:
+    def __init__(self, store: Store) -> None:
+        self._store, self._db, park = store, store.db, store.park
+        self._park, self._ratings = park, with_total(np.array([park.rated_kw]))[0]
+        self._leads = np.unique([park.steps(hours=minutes / 60) for minutes in skill.LEAD_MINUTES])
+        self._drift_lead = park.steps(hours=skill.DRIFT_LEAD_MINUTES / 60)
+        if self._db.get("scored_park") != repr(park):
+            self._db.run("DELETE FROM awaited")
+            self._db.set("scored_park", repr(park))
+
+    def _load(self) -> dict[str, Any]:
+        blank = {"means": {}, "day": 0, "today": [], "days": []}
+        return blank | dict(json.loads(self._db.get("skill", "{}")))
+
+    def _shares(self, history: History) -> Floats:
+        """Array (interval, site)."""
+        power = plausible(history, self._park)[1] * self._park.rated_kw
+        return np.asarray(with_total(power) / self._ratings)
+
+    def record(self, forecast: Forecast) -> bool:
+        """Score what has matured, and file this forecast. Return whether the skill has drifted."""
+        origin, step, state = forecast.origin, self._park.step_seconds, self._load()
+        # One interval later than could be, so that late readings count.
+        matured = self._db.rows("SELECT * FROM awaited WHERE time < ? ORDER BY time", origin * step)
+        outcomes: dict[int, Floats] = {}
+        drifted = False
+        for time, lead, normal, blob in matured:
+            if time not in outcomes:
+                outcomes[time] = self._shares(self._store.history(time // step, time // step + 1))[
+                    0
+                ]
+            filed, outcome = unpack(blob), outcomes[time]
+            table = skill.scores(outcome, filed[:, 0], filed[:, 1:])
+            for scope, values in (
+                ("turbines", known_mean(table[:-1], axis=0)),
+                ("park", table[-1]),
+            ):
+                means = self._means(state, f"{scope} {lead}")
+                means.add(values)
+                state["means"][f"{scope} {lead}"] = means.state
+            if normal and lead == self._drift_lead * step:
+                drifted |= _note_surprise(
+                    state, time // 86400, skill.surprise(outcome[:-1], filed[:-1, 1:])
+                )
+        last = self._shares(self._store.history(origin, origin + 1))[0]
+        summary = summarise(with_total(forecast.power[self._leads - 1]), DEFAULT_LEVELS)
+        with self._db.transaction():
+            self._db.run("DELETE FROM awaited WHERE time < ?", origin * step)
+            for k, lead in enumerate(self._leads.tolist()):
+                filed = np.vstack([last, summary.quantiles[:, k] / self._ratings]).T.astype(
+                    np.float32
+                )
+                row = (origin + lead) * step, lead * step, forecast.mode == Mode.NORMAL, pack(filed)
+                self._db.run("INSERT OR REPLACE INTO awaited VALUES (?, ?, ?, ?)", *row)
+            self._db.set("skill", json.dumps(state))
+            if drifted:
+                self._db.set("drift_at", origin + 1)
+                log.warning("errors have grown against the forecasts' spread; asking for a refit")
+        return drifted
+
+    def _means(self, state: dict[str, Any], key: str) -> skill.RunningMeans:
+        saved = [state["means"][key]] if key in state["means"] else []
+        return skill.RunningMeans(self._park.per_day, *saved)
+
+    def table(self) -> list[dict[str, Any]]:
+        """A row for each scope and lead that has a score. Errors are shares of rated power."""
+        state, rows = self._load(), []
+        for key in state["means"]:
+            if means := self._means(state, key).means:
+                scope, lead = key.split()
+                reference = means.pop("persistence_error")
+                figures = means | {"skill": 1 - means["error"] / reference if reference else None}
+                rows.append({"scope": scope, "lead_seconds": int(lead)} | figures)
+        return sorted(rows, key=lambda row: (row["scope"], row["lead_seconds"]))
+
+
+def _note_surprise(state: dict[str, Any], day: int, surprise: float) -> bool:
+    drifted = False
+    if day != state["day"]:
+        if len(state["today"]) >= FEWEST_FOR_A_DAY:
+            state["days"] = [*state["days"], float(np.mean(state["today"]))][-skill.DRIFT_DAYS :]
+            drifted = len(state["days"]) >= FEWEST_DAYS and skill.has_drifted(state["days"])
+        state.update(day=day, today=[], days=[] if drifted else state["days"])
+    if np.isfinite(surprise):
+        state["today"].append(round(surprise, 4))
+    return drifted

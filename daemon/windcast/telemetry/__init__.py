@@ -1,0 +1,1 @@
+"""From gateways' messages to readings: formats, names and units, and averaging."""

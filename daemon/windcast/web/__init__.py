@@ -1,0 +1,1 @@
+"""The read-only HTTP server, its routes, and the status page."""

@@ -1,0 +1,134 @@
+"""What the HTTP server answers. Routes run on its threads, each with a connection of its own."""
+
+import json
+import time
+from collections.abc import Mapping
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from windcast.config import Config
+from windcast.errors import InputError, quoted
+from windcast.products.availability import plan_entries
+from windcast.products.messages import forecast_name
+from windcast.products.payloads import encode
+from windcast.products.tabular import as_csv, check_turbine
+from windcast.service.daemon import Daemon
+from windcast.service.metrics import Metrics
+from windcast.storage.archive import recall
+from windcast.storage.records import stored_limits
+from windcast.storage.store import Store
+from windcast.times import LATEST, iso, parse_time
+from windcast.web.server import Response, Route
+from windcast_model.forecast import with_total
+from windcast_model.operation.screening import plausible
+
+STUCK_SECONDS = 120  # without a turn of the loop; compiling the kernels can take a good part of it
+PRODUCTS = ("forecast", "schedule", "ramps", "scenarios")
+RECENT_HOURS = 24
+JSON = "application/json"
+
+_PAGE = {
+    "/": ("page.html", "text/html; charset=utf-8"),
+    "/page.css": ("page.css", "text/css; charset=utf-8"),
+    "/page.js": ("page.js", "text/javascript; charset=utf-8"),
+    "/chart.js": ("chart.js", "text/javascript; charset=utf-8"),
+}
+
+
+def routes(config: Config, daemon: Daemon, metrics: Metrics) -> dict[str, Route]:
+    def verdict(problems: list[str]) -> Response:
+        return Response("\n".join([*(problems or ["ok"]), ""]).encode(), 503 if problems else 200)
+
+    def stuck() -> list[str]:
+        idle = time.monotonic() - daemon.last_turn
+        return [f"the loop has not turned for {idle:.0f} s"] if idle > STUCK_SECONDS else []
+
+    return {
+        **{path: partial(_file, *file) for path, file in _PAGE.items()},
+        **{f"/{product}": partial(_product, config, daemon, product) for product in PRODUCTS},
+        "/status": lambda _: Response(encode(_status(config, daemon, stuck())), 200, JSON),
+        "/readings": partial(_readings, config, daemon),
+        "/metrics": lambda _: Response(generate_latest(metrics.registry), 200, CONTENT_TYPE_LATEST),
+        "/healthz": lambda _: verdict(stuck()),
+        "/readyz": lambda _: verdict(stuck() + daemon.obstacles()),
+    }
+
+
+def _file(name: str, content_type: str, _: Mapping[str, str]) -> Response:
+    return Response((files(__package__) / name).read_bytes(), 200, content_type)
+
+
+def _turbine(config: Config, query: Mapping[str, str], *others: str) -> str | None:
+    if unknown := [key for key in query if key not in ("turbine", *others)]:
+        raise InputError(
+            f"{quoted(unknown[0])} is none of the parameters {', '.join(['turbine', *others])}"
+        )
+    if (turbine := query.get("turbine")) not in (*config.park.turbines, None):
+        raise InputError(f"{quoted(turbine)} is not among park.turbines")
+    return turbine
+
+
+def _product(config: Config, daemon: Daemon, product: str, query: Mapping[str, str]) -> Response:
+    turbine, form = _turbine(config, query, "at", "format"), query.get("format", "json")
+    check_turbine(turbine, product)
+    if form not in ("json", "csv"):
+        raise InputError("format is json or csv")
+    name = forecast_name(turbine) if product == "forecast" else product
+    if "at" in query:
+        with Store(config.storage.directory, config.layout) as store:
+            found = recall(store.db, name, parse_time(query["at"], "at"))
+        body = encode(found) if found else None
+    else:
+        body = daemon.publisher.latest.get(name)
+    if body is None:
+        return Response(b"nothing of that kind had been published, or it is no longer kept\n", 404)
+    if form == "csv":
+        return Response(as_csv(json.loads(body)).encode(), 200, "text/csv; charset=utf-8")
+    return Response(body, 200, JSON)
+
+
+def _status(config: Config, daemon: Daemon, stuck: list[str]) -> dict[str, Any]:
+    park, model, origin = config.layout, daemon.engine.model, daemon.publisher.origin
+    present, newest = daemon.clock.present(), dict(daemon.clock.newest)
+
+    def stamp(interval: int | None) -> str | None:
+        return None if interval is None else iso(interval * park.step_seconds)
+
+    with Store(config.storage.directory, park) as store:
+        limits = stored_limits(store.db, present, LATEST)
+    return daemon.status | {
+        "park": config.park.name,
+        "problems": stuck + daemon.obstacles(),
+        "clock": config.clock.source,
+        "now": iso(present),
+        "origin": stamp(origin),
+        "forecasts": daemon.publisher.count,
+        "step_seconds": park.step_seconds,
+        "model_trained_until": stamp(model.end if model else None),
+        "turbines": [
+            {"name": name, "rated_kw": rated, "last_reading": stamp(newest.get(name))}
+            for name, rated in zip(park.turbines, park.rated_kw, strict=True)
+        ],
+        "limits": plan_entries(limits),
+        "skill": daemon.publisher.skill,
+    }
+
+
+def _readings(config: Config, daemon: Daemon, query: Mapping[str, str]) -> Response:
+    """The last day's measured power, of a turbine or in total."""
+    park, turbine = config.layout, _turbine(config, query)
+    end = (daemon.publisher.origin or daemon.clock.present() // park.step_seconds) + 1
+    with Store(config.storage.directory, park) as store:
+        recent = store.history(end - park.steps(hours=RECENT_HOURS), end)
+    power = with_total(plausible(recent, park)[1] * np.array(park.rated_kw))
+    values = power[:, [*park.turbines, None].index(turbine)].round(1).tolist()
+    body = {
+        "start": iso(recent.first * park.step_seconds),
+        "step_seconds": park.step_seconds,
+        "power_kw": [None if np.isnan(value) else value for value in values],
+    }
+    return Response(encode(body), 200, JSON)

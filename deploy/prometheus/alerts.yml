@@ -1,0 +1,88 @@
+groups:
+  - name: windcast
+    rules:
+      - alert: WindcastDown
+        expr: up{job="windcast"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The daemon does not answer."
+          action: "Read `journalctl -u windcast@PARK`, and start the unit."
+      - alert: WindcastBrokerLost
+        expr: windcast_broker_connected == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "The daemon has no connection to the broker."
+          action: "`windcast status` names the cause: address, login, certificate or client id."
+      - alert: WindcastForecastLate
+        expr: time() - windcast_last_forecast_timestamp_seconds > 2.5 * windcast_step_seconds
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "No forecast for over two intervals."
+          action: "Run `windcast status`, read the log, and check the system clock."
+      - alert: WindcastStoreFailing
+        expr: increase(windcast_store_errors_total[5m]) > 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "Readings cannot be stored."
+          action: "Free disk space before the broker's queue fills."
+      - alert: WindcastTurbineSilent
+        # The second part finds NaN: a turbine that has never reported.
+        expr: (time() - windcast_last_reading_timestamp_seconds > 3 * 3600) or (windcast_last_reading_timestamp_seconds != windcast_last_reading_timestamp_seconds)
+        for: 70m
+        labels: {severity: warning}
+        annotations:
+          summary: "A turbine sends no power readings."
+          action: "Check its link and the gateway with `windcast check`."
+      - alert: WindcastMessagesRefused
+        expr: increase(windcast_messages_rejected_total[1h]) > 5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Messages are being refused."
+          action: "`windcast check` shows how they are read; mend the gateway or the config."
+      - alert: WindcastPlanRefused
+        expr: increase(windcast_messages_rejected_total{reason="bad_plan"}[1h]) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "An availability plan was refused, and the old one still applies."
+          action: "The log names the bad limit; send the plan again."
+      - alert: WindcastNotNormal
+        expr: windcast_forecast_mode{mode="normal"} == 0
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "Forecasts have been degraded or on the fallback for hours."
+          action: "`windcast status` gives the reasons; at a new park, import history."
+      - alert: WindcastRefitFailing
+        expr: increase(windcast_refits_total{result="failure"}[12h]) > 2
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Refits keep failing."
+          action: "Run `windcast fit` to see why; check memory and disk."
+      - alert: WindcastModelOld
+        expr: time() - windcast_model_trained_until_timestamp_seconds > windcast_refit_period_seconds + 7 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "No new model has passed the gate for days."
+          action: "The log says why; if the readings are sound, run `windcast fit`."
+      - alert: WindcastBandsTooNarrow
+        expr: windcast_live_coverage_ratio{scope="park",lead_seconds="3600"} < 0.65
+        for: 2d
+        labels: {severity: warning}
+        annotations:
+          summary: "Too many outcomes fall outside the bands."
+          action: "Look for unannounced curtailment or a changed sensor; widen trading margins."
+      - alert: WindcastSkillLost
+        expr: windcast_live_skill_ratio{scope="park",lead_seconds="14400"} < -0.15
+        for: 2d
+        labels: {severity: warning}
+        annotations:
+          summary: "Forecasts are clearly worse than repeating the last reading."
+          action: "Check the readings with `windcast export`; try `windcast models --roll-back`."

@@ -1,0 +1,80 @@
+"""The gate, and the schedule."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.support.parks import readings_of
+from windcast.config import load_config
+from windcast.refit.job import RefusedError, refit
+from windcast.refit.schedule import Order, Schedule
+from windcast.storage.shelf import Shelf
+from windcast_model import training
+from windcast_model.paper.terms import Equation
+
+
+@pytest.fixture
+def attempt(site, fitted, monkeypatch):
+    """Refits four days on, with a fit that gives a changed copy of the model in use."""
+    model, live = fitted[2], site.with_model(fitted, None, live=4 * 144)
+    config = load_config(site.config)
+
+    def attempt(readings=live, **changes):
+        def fit(park, history, *_, **__):
+            attempt.window_end = history.end
+            return replace(model, id="new", end=history.end, paper=replace(model.paper, **changes))
+
+        monkeypatch.setattr(training, "fit", fit)
+        with site.store() as store:
+            store.add(readings)
+        refit(config, model.end + 4 * 144, model.id, 1, lambda _: None)
+
+    attempt.current = Shelf(config.storage.directory).current
+    return attempt
+
+
+def test_an_equal_model_passes_on_days_that_neither_has_seen(attempt, fitted):
+    attempt()
+    assert attempt.current() == "new"
+    assert attempt.window_end == fitted[2].end + 144
+
+
+@pytest.mark.parametrize(("factor", "message"), [(0.8, "recent loss is"), (np.nan, "not finite")])
+def test_a_worse_or_broken_model_is_kept_out(attempt, fitted, factor, message):
+    terms = fitted[2].paper.terms.copy()
+    terms["coefficient"][terms["equation"] == Equation.POWER] *= factor
+    with pytest.raises(RefusedError, match=message):
+        attempt(terms=terms)
+    assert attempt.current() == fitted[2].id
+
+
+def test_an_unstable_model_is_kept_out(attempt):
+    with pytest.raises(RefusedError, match="unstable"):
+        attempt(growth=np.array([1.001]))
+
+
+def test_without_a_score_the_old_model_stays(attempt, fitted):
+    with pytest.raises(RefusedError, match="too few recent readings"):
+        attempt(readings=[])
+    assert attempt.current() == fitted[2].id
+
+
+def test_refits_fall_due_on_a_grid_and_early_after_drift_or_an_import(site, fitted):
+    park, history, model = fitted
+    live, end = site.with_model(fitted, None, live=200), model.end
+    with site.store() as store:
+        schedule = Schedule(load_config(site.config), store)
+
+        def due(origin):
+            return schedule.due(origin, model.id, {"imports": 1, "due": end})
+
+        store.add(live)
+        assert due(end + 142) is None
+        assert due(end + 143) == due(end + 199) == Order(end + 144, model.id, 1)
+        schedule.settle(due(end + 199), fitted=True)
+        assert due(end + 199) is None
+        store.db.set("drift_at", end + 190)
+        assert due(end + 199) == Order(end + 200, model.id, 1)
+        store.import_all(readings_of(park, history.between(history.first, history.first + 9)))
+        assert due(end + 199) == Order(end + 200, None, 2)

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from windcast.reading import Reading
+from windcast.service.scoreboard import Scoreboard
+from windcast.storage.store import Store
+from windcast_model.forecast import Forecast, Mode
+from windcast_model.park import Park
+from windcast_model.skill import has_drifted
+
+PARK = Park(("A",), (1000.0,), 3600)
+FIRST = 400_008
+
+
+def play(folder, first, outcomes):
+    """Forecast 500 kW with a spread of 100 each hour; return the days of drift, and the table."""
+    power = np.tile(np.random.default_rng(0).normal(500, 100, 2000), (48, 1, 1))
+    with Store(folder, PARK) as store, store.db.transaction():
+        board, alarms = Scoreboard(store), []
+        for origin, outcome in enumerate(outcomes, first):
+            store.add([Reading(3600 * origin, "A", None, outcome)])
+            if board.record(Forecast(PARK, origin, "m", Mode.NORMAL, (), power, power, None)):
+                alarms.append((origin - FIRST) // 24)
+        return alarms, board.table()
+
+
+def test_scores_approach_their_true_values_through_gaps_and_a_restart_and_drift_is_found(tmp_path):
+    rng = np.random.default_rng(1)
+    outcomes = [None if k % 50 == 0 else rng.normal(500, 100) for k in range(40 * 24)]
+    assert play(tmp_path, FIRST, outcomes[:-5])[0] == []
+    row = play(tmp_path, FIRST + len(outcomes) - 5, outcomes[-5:])[1][0]
+    assert (row["scope"], row["lead_seconds"]) == ("park", 3600)
+    assert row["error"] == pytest.approx(0.1 * np.sqrt(2 / np.pi), rel=0.1)
+    assert row["skill"] == pytest.approx(1 - 1 / np.sqrt(2), abs=0.05)
+    assert row["coverage"] == pytest.approx(0.8, abs=0.05)
+    (day,) = play(tmp_path, FIRST + len(outcomes), rng.normal(500, 200, 20 * 24).tolist())[0]
+    assert 40 < day < 55
+
+
+def test_getting_better_is_no_drift():
+    assert not has_drifted([0.7] * 60 + [0.2] * 30)

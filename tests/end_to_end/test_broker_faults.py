@@ -1,0 +1,140 @@
+"""The broker is down, refuses, or drops the daemon. Each cause has to be named."""
+
+import os
+import subprocess
+
+import pytest
+
+from tests.support.parks import readings_of, simulated_park
+from tests.support.processes import ROOT, Site, eventually, require
+from windcast.times import iso
+
+PARK, HISTORY = simulated_park(1)
+READINGS = readings_of(PARK, HISTORY)
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
+def test_it_waits_for_the_broker_catches_up_and_sends_only_the_newest(site, mosquitto, version):
+    site.configure(PARK, mosquitto.url, mqtt=f'version = "{version}"')
+    site.fill(READINGS[:2])
+    mosquitto.stop()
+    site.start()
+    site.logged("cannot reach the broker")
+    assert (site.get("/healthz")[0], site.get("/readyz")[0]) == (200, 503)
+    mosquitto.start()
+    client = site.client(mosquitto)
+    client.wait_for("forecast/park", origin=iso(READINGS[0].time))
+
+    # Hours of readings reach a restarted broker while the daemon is cut off.
+    mosquitto.stop()
+    site.logged("lost the connection")
+    with site.paused():
+        mosquitto.start()
+        client = site.client(mosquitto)
+        client.send(READINGS[2:])
+    client.wait_for("forecast/park", origin=iso(READINGS[-1].time))
+    assert [m.retain for m in client.messages if m.topic.endswith("/park")] == [True, False]
+    assert site.stored() == READINGS
+
+
+def with_logins(mosquitto, acl):
+    """Restart the broker with the shipped config."""
+    passwords = mosquitto.folder / "windcast.passwords"
+    passwords.write_text("windcast:s3cret\ngateway:g\ntrader:t\n")
+    subprocess.run([require("mosquitto_passwd"), "-U", passwords], check=True)
+    (mosquitto.folder / "windcast.acl").write_text(acl)
+    shipped = (ROOT / "deploy/mosquitto/windcast.conf").read_text()
+    mosquitto.stop()
+    mosquitto.start(
+        shipped.replace("/etc/mosquitto", str(mosquitto.folder)).replace("\nlistener", "\n#")
+    )
+
+
+ACL = (ROOT / "deploy/mosquitto/windcast.acl").read_text()
+
+
+def test_a_refused_login_is_named_and_the_right_password_is_taken_up_unlogged(site, mosquitto):
+    with_logins(mosquitto, ACL)
+    site.configure(PARK, mosquitto.url, mqtt='username = "windcast"')
+    (site.folder / "mqtt-password").write_text("wr0ng\n")
+    site.start(env=os.environ | {"CREDENTIALS_DIRECTORY": str(site.folder)})
+    site.logged("refused the login: Not authorized")
+    (site.folder / "mqtt-password").write_text("s3cret\n")
+    trader = site.client(mosquitto, "trader", "t")
+    trader.wait_for("status", state="online")
+    site.client(mosquitto, "gateway", "g").send(READINGS[:2])
+    trader.wait_for("forecast/park")
+    assert trader.on("schedule") and trader.on("ramps")
+    assert not any(word in site.log.read_text() for word in ("wr0ng", "s3cret", "denied"))
+
+
+@pytest.mark.parametrize(("version", "text"), [("5", "denied publishing to"), ("3.1.1", "denied")])
+def test_a_denied_topic_is_named(site, mosquitto, version, text):
+    with_logins(mosquitto, ACL.replace("topic readwrite", "topic read"))
+    (site.folder / "password").write_text("s3cret")
+    login = f'username = "windcast"\npassword_file = "password"\nversion = "{version}"'
+    site.configure(PARK, mosquitto.url, mqtt=login)
+    site.start()
+    site.logged(f"{text} windcast/hill/status")
+
+
+def test_a_clashing_client_id_is_named(site, mosquitto, tmp_path):
+    (tmp_path / "twin").mkdir()
+    twin = Site(tmp_path / "twin")
+    try:
+        for each in (site, twin):
+            each.configure(PARK, mosquitto.url)
+            each.start()
+        text = "another client probably uses the client id 'windcast-hill'"
+        eventually(lambda: text in site.log.read_text() + twin.log.read_text(), text)
+    finally:
+        twin.close()
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
+def test_a_message_over_the_brokers_limit_is_named_and_the_rest_go_out(site, mosquitto, version):
+    mosquitto.stop()
+    mosquitto.start("allow_anonymous true\nmax_packet_size 64000")
+    site.configure(PARK, mosquitto.url, mqtt=f'version = "{version}"', scenarios="count = 80")
+    site.fill([reading._replace(power=1900.0) for reading in READINGS])
+    client = site.client(mosquitto)
+    site.start()
+    site.logged("windcast/hill/scenarios is not sent")
+    client.wait_for("forecast/park")
+
+
+def test_tls_with_a_client_certificate_and_each_bad_certificate_named(site, mosquitto):
+    for name in ("broker", "client", "stranger"):
+        subprocess.run(
+            [
+                *(require("openssl"), "req", "-x509", "-newkey", "ec", "-nodes", "-days", "2"),
+                *("-pkeyopt", "ec_paramgen_curve:prime256v1", "-subj", f"/CN={name}"),
+                *("-addext", "subjectAltName=IP:127.0.0.1"),
+                *("-keyout", site.folder / f"{name}.key", "-out", site.folder / f"{name}.pem"),
+            ],
+            check=True,
+            capture_output=True,
+        )
+    mosquitto.stop()
+    mosquitto.start(
+        f"allow_anonymous true\nrequire_certificate true\ncafile {site.folder}/client.pem\n"
+        f"certfile {site.folder}/broker.pem\nkeyfile {site.folder}/broker.key"
+    )
+    url = mosquitto.url.replace("mqtt:", "mqtts:")
+    site.configure(PARK, url, mqtt='ca_file = "ca.pem"\ncert_file = "my.pem"\nkey_file = "my.key"')
+
+    def use(ca, mine):
+        for target, source in (
+            ("ca.pem", f"{ca}.pem"),
+            ("my.pem", f"{mine}.pem"),
+            ("my.key", f"{mine}.key"),
+        ):
+            (site.folder / target).write_bytes((site.folder / source).read_bytes())
+
+    use("stranger", "client")
+    site.start()
+    site.logged("is not trusted: self")
+    use("broker", "stranger")
+    site.logged("client certificate")
+    use("broker", "client")
+    site.logged("connected to mqtts://")
