@@ -19,6 +19,7 @@ from windcast import times
 from windcast.errors import InputError
 from windcast.evaluation import frames, plan, runner
 from windcast.evaluation.backtest import Backtest
+from windcast.evaluation.clusters import on_cluster, on_processes
 from windcast.files.history import read_table
 from windcast.files.options import ReadOptions
 from windcast.storage.model_file import load_model, save_model
@@ -27,6 +28,7 @@ from windcast_model import forecast, forecaster, training
 from windcast_model.arrays import Floats
 from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
 from windcast_model.weather import Run, Weather
+from windcast_model.workers import on_threads
 
 
 def read_history(*paths: str | PathLike[str], **flags: Any) -> pd.DataFrame:
@@ -66,7 +68,8 @@ def fit(
     park = frames.park_of(table, rated_kw, None)
     readings, runs = frames.history_of(table, park), Weather(_runs(weather))
     try:
-        return Model(training.fit(park, readings, runs, cores=cores))
+        with on_threads(cores) as workers:
+            return Model(training.fit(park, readings, runs, workers=workers))
     except training.TooLittleHistoryError as error:
         raise InputError(str(error)) from None
 
@@ -168,7 +171,10 @@ def backtest(
     leads: Sequence[str] | None = None,
     weather: pd.DataFrame | None = None,
     paths: int = DEFAULT_PATHS,
+    ramp_share: float = 0.2,
+    ramp_window: str = "60min",
     cores: int = 1,
+    scheduler: str | None = None,
 ) -> Backtest:
     """As `windcast backtest`, whose flags these are. Durations are text, such as "250min"."""
     settings = plan.parse_settings(
@@ -181,12 +187,15 @@ def backtest(
         random,
         seed,
         paths,
+        ramp_share,
+        ramp_window,
     )
     table = frames.from_user(history)
     park = frames.park_of(table, rated_kw, None)
     readings = frames.history_of(table, park)
     planned, runs = plan.make_plan(park, readings, settings), Weather(_runs(weather))
-    return Backtest(runner.run(planned, readings, runs, runner.on_cores(cores), lambda *_: None))
+    with on_cluster(scheduler) if scheduler else on_processes(cores) as workers:
+        return Backtest(runner.run(planned, readings, runs, workers, lambda *_: None))
 
 
 def _runs(weather: pd.DataFrame | None) -> list[Run]:

@@ -2,9 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import count
 from typing import Literal
 
 import numpy as np
@@ -17,15 +15,19 @@ from windcast_model.lasso.path import Hint
 from windcast_model.operation.curve import fit_curves
 from windcast_model.operation.outages import Outages, fit_outages
 from windcast_model.operation.screening import screen, unplanned
-from windcast_model.paper import fit as paper_fit
 from windcast_model.paper.candidates import NEIGHBOURS
+from windcast_model.paper.fit import Effort, fit_paper
 from windcast_model.paper.model import PaperModel
+from windcast_model.paper.window import borrowers
 from windcast_model.park import History, Park
 from windcast_model.weather import Weather
+from windcast_model.workers import Workers
 
 WINDOW_DAYS = 365
 LEAST_DAYS = 21  # of readings; on fewer the fitted model is no better than the fallback
 
+
+WHOLE_OVER_PAPER = 2.3  # for showing progress: two trial fits of half the stages, and learners
 
 Method = Literal["windcast", "paper"]  # the blend with its calibration, or the paper's model alone
 Progress = Callable[[float], None]  # takes the share of the work that is done
@@ -56,10 +58,10 @@ def fit(
     method: Method = "windcast",
     neighbours: int = NEIGHBOURS,
     hints: dict[str, Hint] | None = None,
-    cores: int = 1,
+    workers: Workers | None = None,
     progress: Progress = lambda _: None,
 ) -> Model:
-    """Fit on all of `history`. The result does not depend on `cores`.
+    """Fit on all of `history`. The result does not depend on the workers.
 
     `hints` from a fit on nearly the same window save time. They are replaced by this fit's.
     """
@@ -70,13 +72,16 @@ def fit(
     _require_enough(park, history, readings)
     if _days(park, readings[:, 0]) < max(LEAST_DAYS / 2, _days(park, readings[:, 1]) / 10):
         readings[:, 0] = np.nan  # a stray few wind speeds make no wind equation
-    # A blend needs two trial fits besides the main one, and then its learners.
-    done, stages = count(1), paper_fit.stages(park) * (2.2 if method == "windcast" else 1)
-    blend = None
-    with threadpool_limits(1), ThreadPoolExecutor(cores) as pool:
-        hints = {} if hints is None else hints
-        effort = paper_fit.Effort(pool, neighbours, lambda: progress(next(done) / stages), hints)
-        paper = paper_fit.fit_paper(park, history.first, readings, effort)
+    blend, done = None, 0.0
+
+    def advance(share: float) -> None:
+        nonlocal done
+        done += share / (WHOLE_OVER_PAPER if method == "windcast" else 1)
+        progress(min(done, 1))
+
+    effort = Effort(workers or Workers(), neighbours, advance, {} if hints is None else hints)
+    with threadpool_limits(1):
+        paper = fit_paper(park, history.first, readings, effort)
         if method == "windcast":
             past = past_of(park, history.first, readings, history.wind_direction, paper.has_wind)
             blend = fit_blend(past, readings, weather or Weather(), effort)
@@ -95,7 +100,7 @@ def fit(
         history.end,
         curves,
         fit_outages(screened),
-        paper_fit.borrowers(readings)[1],
+        borrowers(readings)[1],
         paper,
         blend,
     )

@@ -165,7 +165,7 @@ def test_when_the_clock_steps_forecasts_keep_coming_and_no_reading_is_refused(
     assert width(silent) > 2 * width(fresh)
 
     set_clock(origin - 86400)
-    site.logged("stepped back by 28 h")
+    site.logged("stepped back by 28.2 h")
     client.send(live[:4])
     behind = client.wait_for("forecast/park", origin=iso(live[3].time))
     assert behind["reasons"] == ["clock: the system clock is behind the readings"]

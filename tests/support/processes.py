@@ -97,6 +97,9 @@ class Client:
         )
         self.paho.on_subscribe = lambda *_: subscribed.append(True)
         self.paho.on_message = lambda _, __, message: self.messages.append(message)
+        self.paho.on_socket_open = lambda _, __, connection: connection.setsockopt(
+            socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
+        )
         self.paho.connect("127.0.0.1", port)
         self.paho.loop_start()
         eventually(lambda: subscribed, "the subscription")
@@ -259,9 +262,10 @@ def validate(payload, name):
     jsonschema.Draft202012Validator(schema | {"additionalProperties": False}).validate(payload)
 
 
-def assert_valid_forecast(payload, rated_kw):
+def assert_valid_forecast(payload, rated_kw, schema=True):
     horizon = 48 * 3600 // payload["step_seconds"]
-    validate(payload, "forecast")
+    if schema:
+        validate(payload, "forecast")
     assert payload["start"] > payload["origin"]
     assert bool(payload["reasons"]) == (payload["mode"] != "normal")
     assert len(json.dumps(payload, separators=(",", ":"))) < 64_000

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windcast import times
-from windcast.cli.common import Files, WeatherFiles, print_table, progress_bar, usable_cores
+from windcast.cli.common import (
+    Cores,
+    Files,
+    Scheduler,
+    WeatherFiles,
+    print_table,
+    progress_bar,
+    usable_cores,
+)
 from windcast.cli.reading import print_summary, reading_flags
 from windcast.errors import InputError, quoted
 from windcast.files.options import Expected, ReadOptions
@@ -57,15 +65,19 @@ def backtest(
     ] = None,
     weather: WeatherFiles = None,
     paths: Annotated[int, typer.Option(metavar="N", help="Sample paths in a forecast.")] = 1000,
-    cores: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")
-    ] = None,
+    ramp_share: Annotated[
+        float, typer.Option(metavar="SHARE", help="Of rated power, for a ramp.")
+    ] = 0.2,
+    ramp_window: Annotated[str, _span("Within which a ramp happens.")] = "60min",
+    cores: Cores = None,
+    scheduler: Scheduler = None,
     *,
     reading: ReadOptions,
 ) -> None:
     """Forecast through a history as the daemon would have, and score it against other models."""
     from windcast.evaluation import frames, plan, runner
     from windcast.evaluation.backtest import Backtest
+    from windcast.evaluation.clusters import on_cluster, on_processes
     from windcast.files.history import read_table
     from windcast.weather.files import read_weather
     from windcast_model.park import STEPS_SECONDS
@@ -73,7 +85,17 @@ def backtest(
 
     names, some_leads = models.split(","), leads.split(",") if leads else None
     settings = plan.parse_settings(
-        names, start, every, refit_every, window, some_leads, random, seed, paths
+        names,
+        start,
+        every,
+        refit_every,
+        window,
+        some_leads,
+        random,
+        seed,
+        paths,
+        ramp_share,
+        ramp_window,
     )
     ratings, summary = _ratings(rated_kw), Summary()
     step_seconds = times.parse_duration(step, "--step") if step else None
@@ -89,7 +111,8 @@ def backtest(
     first, last = (times.iso(k * park.step_seconds) for k in planned.origins[[0, -1]])
     print(f"{len(planned.origins):,} origins from {first} to {last}; fits: {len(planned.blocks)}")
 
-    with ExitStack() as stack:
+    place = on_cluster(scheduler) if scheduler else on_processes(cores or usable_cores())
+    with place as workers, ExitStack() as stack:
         bars = {}
 
         def report(stage: str, share: float) -> None:
@@ -98,12 +121,10 @@ def backtest(
                 bars[stage] = stack.enter_context(progress_bar(stage))
             bars[stage](share)
 
-        results = runner.run(
-            planned, history, runs, runner.on_cores(cores or usable_cores()), report
-        )
+        results = runner.run(planned, history, runs, workers, report)
     result = Backtest(results)
     result.save(out, ", ".join(file.name for file in files[:3]))
-    _print_scores(result.scores)
+    _print_scores(result.scores, result.ramp_scores)
     for note in results.notes():
         print(f"Note: {note}")
     print(f"The report is {out / 'report.html'}; scores.csv and forecasts.csv are beside it.")
@@ -136,10 +157,10 @@ def _require_writable(folder: Path) -> None:
         raise InputError(f"--out: cannot write to {folder}: {error.strerror}") from None
 
 
-def _print_scores(scores: "pd.DataFrame") -> None:
-    from windcast.evaluation.tables import headline_grids
+def _print_scores(scores: "pd.DataFrame", ramps: "pd.DataFrame") -> None:
+    from windcast.evaluation.tables import headline_grids, ramp_grid
 
-    for grid in headline_grids(scores):
+    for grid in [*headline_grids(scores), ramp_grid(ramps)]:
         rows = [
             [model, *(text + ("*" if best else " ") for text, best in cells)]
             for model, cells in grid.rows.items()

@@ -18,6 +18,13 @@ WeatherFiles = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Archived weather forecasts; repeatable.")
 ]
 
+Cores = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Cores to use; by default all.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster, as tcp://host:8786.")
+]
+
 LINE_SECONDS = 5  # between progress lines, where there is no terminal to draw a bar on
 
 

@@ -4,26 +4,36 @@ from typing import Annotated
 
 import typer
 
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, print_table, progress_bar, usable_cores
+from windcast.cli.common import (
+    DEFAULT_CONFIG,
+    ConfigPath,
+    Cores,
+    Scheduler,
+    print_table,
+    progress_bar,
+    usable_cores,
+)
 from windcast.errors import InputError, quoted
 from windcast.times import duration, iso
 
 
 def fit(
     config: ConfigPath = DEFAULT_CONFIG,
-    cores: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")
-    ] = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit a model on the stored readings. A running daemon takes it up."""
     from windcast.config import load_config
+    from windcast.evaluation.clusters import on_cluster
     from windcast.refit.job import refit
     from windcast_model.training import TooLittleHistoryError
+    from windcast_model.workers import on_threads
 
     settings = load_config(config)
     try:
-        with progress_bar("Fitting") as progress:
-            model = refit(settings, None, None, cores or usable_cores(), progress)
+        place = on_cluster(scheduler) if scheduler else on_threads(cores or usable_cores())
+        with place as workers, progress_bar("Fitting") as progress:
+            model = refit(settings, None, None, workers, progress)
     except TooLittleHistoryError as error:
         raise InputError(f"{error}. `windcast import` adds history") from None
     step = model.park.step_seconds

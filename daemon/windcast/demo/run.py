@@ -29,6 +29,7 @@ from windcast.products.payloads import Payload
 from windcast.refit.job import refit
 from windcast.storage.store import Store
 from windcast.times import iso
+from windcast_model.workers import on_threads
 
 DATA = Path(__file__).parent / "data" / "la-haute-borne.csv.gz"
 CREDIT = "La Haute Borne, France. Data: ENGIE, Licence Ouverte 2.0, as of 2019-10-09"
@@ -53,8 +54,8 @@ def run_demo(steps: int | None, pause: float) -> None:
         with Store(config.storage.directory, config.layout) as store:
             store.import_all(as_readings([past]))
         print("Fitting the model on 2014. The first run also compiles its kernels.", flush=True)
-        with progress_bar("Fitting") as progress:
-            refit(config, None, None, usable_cores(), progress)
+        with progress_bar("Fitting") as progress, on_threads(usable_cores()) as workers:
+            refit(config, None, None, workers, progress)
 
         topics = Topics(config)
         daemon = stack.enter_context(_daemon(folder))

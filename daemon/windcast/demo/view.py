@@ -33,6 +33,7 @@ def live_view(
     host, port = config.mqtt.address
     hints = [
         f"Subscribe: mosquitto_sub -h {host} -p {port} -t {Topics(config).forecast(None)}",
+        f"Page:      http://{config.http.listen}/",
         f"Metrics:   http://{config.http.listen}/metrics",
         f"Config:    {path}",
     ]

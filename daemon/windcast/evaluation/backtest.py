@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from windcast.errors import WindcastError
+from windcast.evaluation.ramps import ramp_table
 from windcast.evaluation.runner import Results
 from windcast.evaluation.scores import score_table
 from windcast.evaluation.tables import forecast_table
@@ -30,6 +31,11 @@ class Backtest:
         """Quantiles of each turbine's power in kW, as in forecasts.csv."""
         return forecast_table(self._results)
 
+    @cached_property
+    def ramp_scores(self) -> pd.DataFrame:
+        """Brier scores of the ramp chances of `windcast` and `paper`, as in ramps.csv."""
+        return ramp_table(self._results)
+
     def save(self, directory: str | PathLike[str], title: str = "wind park") -> None:
         """Write the tables, the report, and the last fitted model."""
         from windcast.evaluation.report import render_report
@@ -40,10 +46,11 @@ class Backtest:
             _write(self.forecasts, folder / "forecasts.csv")
             _write(forecast_table(self._results, park=True), folder / "park-forecasts.csv")
             _write(self.scores.round(4), folder / "scores.csv")
+            _write(self.ramp_scores.round(4), folder / "ramps.csv")
             (folder / "model.npz").unlink(missing_ok=True)
             if fitted := [model for model in self._results.models if model]:
                 save_model(fitted[-1], folder / "model.npz")
-            report = render_report(self._results, self.scores, title)
+            report = render_report(self._results, self.scores, self.ramp_scores, title)
             (folder / "report.html").write_text(report, encoding="utf-8")
         except OSError as error:
             raise WindcastError(f"cannot write to {folder}: {error.strerror}") from None

@@ -12,11 +12,13 @@ from windcast_model.arrays import Ints
 from windcast_model.baselines.catalogue import BASELINES
 from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
 from windcast_model.park import History, Park
+from windcast_model.products.ramps import DEFAULT_SHARE, DEFAULT_WINDOW_MINUTES
 from windcast_model.training import LEAST_DAYS, WINDOW_DAYS
 
 METHODS = ("windcast", "paper")
 DEFAULT_MODELS = (*METHODS, "persistence", "climatology")
 DEFAULT_LEADS_SECONDS = (600, 3600, 4 * 3600, 8 * 3600, 12 * 3600, 24 * 3600, 48 * 3600)
+RAMP_START_HOURS = (0, 1, 2, 3, 6, 12, 24, 36)
 MOST_FORECASTS = 6_000_000  # origins times leads times sites; each takes 112 bytes a variable
 
 CRPS_LEVELS = (np.arange(20) + 0.5) / 20  # the midpoint rule for the integral over all levels
@@ -36,6 +38,8 @@ class Settings:
     random: int | None = None
     seed: int = 0
     paths: int = DEFAULT_PATHS
+    ramp_share: float = DEFAULT_SHARE
+    ramp_window: int = 60 * DEFAULT_WINDOW_MINUTES
 
 
 def parse_settings(
@@ -48,6 +52,8 @@ def parse_settings(
     random: int | None,
     seed: int,
     paths: int,
+    ramp_share: float,
+    ramp_window: str,
 ) -> Settings:
     if random is not None and every:
         raise InputError("give either --every or --random")
@@ -61,6 +67,8 @@ def parse_settings(
         random,
         seed,
         paths,
+        ramp_share,
+        parse_duration(ramp_window, "--ramp-window"),
     )
 
 
@@ -81,6 +89,13 @@ class Plan:
     leads: Ints  # in intervals, from 1
     blocks: tuple[Block, ...]
     paths: int
+    ramp_kw: float
+    ramp_window: int  # intervals
+
+    @property
+    def ramp_starts(self) -> Ints:
+        """Of the windows that are scored, in intervals after the forecast's start."""
+        return np.array([hours * 3600 // self.park.step_seconds for hours in RAMP_START_HOURS])
 
     @property
     def origins(self) -> Ints:
@@ -116,6 +131,8 @@ def make_plan(park: Park, history: History, settings: Settings) -> Plan:
         raise InputError("--window must be at least 30d, and --refit-every at least 1d")
     if not 100 <= settings.paths <= 10_000:
         raise InputError("--paths must be from 100 to 10000")
+    if not 0 < settings.ramp_share < 1 or settings.ramp_window > 12 * 3600:
+        raise InputError("--ramp-share must be between 0 and 1, and --ramp-window at most 12h")
     period, window = settings.refit_every // step, settings.window // step
     blocks = []
     for k in np.unique((origins - start) // period):
@@ -123,7 +140,15 @@ def make_plan(park: Park, history: History, settings: Settings) -> Plan:
         inside = origins[(origins - start) // period == k]
         until = min(end + period - 1, int(origins[-1]) + 1)
         blocks.append(Block(max(history.first, end - window), end, until, inside))
-    return Plan(park, tuple(settings.models), leads, tuple(blocks), settings.paths)
+    return Plan(
+        park,
+        tuple(settings.models),
+        leads,
+        tuple(blocks),
+        settings.paths,
+        settings.ramp_share * sum(park.rated_kw),
+        _intervals(settings.ramp_window, step, "--ramp-window"),
+    )
 
 
 def _start(park: Park, history: History, start: int | None) -> int:

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from windcast.evaluation.frames import stamps
 from windcast.evaluation.plan import LEVELS
+from windcast.evaluation.ramps import ramp_reliability
 from windcast.evaluation.runner import Results, fan_origins
 from windcast.evaluation.scores import SHOWN, capacities, losses, quantiles_of
 from windcast.times import duration
@@ -152,6 +153,26 @@ def error_densities(results: Results, models: list[str]) -> Figure:
             title=duration(60 * results.plan.lead_minutes[k]), xlabel="error, % of rated", yticks=[]
         )
     _legend(figure, axes[0])
+    return figure
+
+
+def ramp_skill(results: Results, ramps: pd.DataFrame) -> Figure | None:
+    if ramps.empty or not ramps["ramps"].any():
+        return None
+    figure, (skill, reliable) = _panels(2, height=3.4)
+    for model, rows in ramps[ramps["direction"] == "both"].groupby("model", sort=False):
+        hours, line = rows["start_minutes"] / 60, _line(str(model))
+        skill.errorbar(
+            np.sqrt(hours), rows["brier_skill"], rows["brier_skill_se"], capsize=2, **line
+        )
+        skill.set_xticks(np.sqrt(hours), [f"{hour:g}" for hour in hours])
+        classes = ramp_reliability(results, str(model))
+        reliable.plot(classes["chance"], classes["share"], marker="o", ms=3, **line)
+    skill.axhline(0, color=INK, lw=0.7)
+    skill.set(title="Brier skill over climatology", xlabel="the window's start, h ahead")
+    reliable.axline((0, 0), slope=1, color=INK, lw=0.7, ls=":")
+    reliable.set(title="reliability", xlabel="forecast chance", ylabel="share that came true")
+    _legend(figure, reliable)
     return figure
 
 

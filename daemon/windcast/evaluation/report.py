@@ -14,7 +14,7 @@ from windcast.evaluation import plots
 from windcast.evaluation.frames import stamps
 from windcast.evaluation.runner import Results
 from windcast.evaluation.scores import CLUSTER_DAYS, CLUSTER_LEADS
-from windcast.evaluation.tables import grid
+from windcast.evaluation.tables import grid, ramp_grid
 from windcast.times import duration
 
 
@@ -26,7 +26,7 @@ def _image(figure: Figure | None) -> str | None:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def render_report(results: Results, scores: pd.DataFrame, title: str) -> str:
+def render_report(results: Results, scores: pd.DataFrame, ramps: pd.DataFrame, title: str) -> str:
     plan = results.plan
     pooled = scores[(scores["variable"] == "power") & (scores["scope"] == "turbines")]
     ranked = pooled.groupby("model")["crps"].mean().sort_values().index
@@ -38,6 +38,7 @@ def render_report(results: Results, scores: pd.DataFrame, title: str) -> str:
             "fans": _image(plots.fan_charts(results, main)),
             "reliability": _image(plots.reliability(results)),
             "densities": _image(plots.error_densities(results, compared)),
+            "ramps": _image(plots.ramp_skill(results, ramps)),
             "curves": _image(plots.power_curves(results)),
             "profiles": _image(plots.daily_profiles(results)),
         }
@@ -55,6 +56,7 @@ def render_report(results: Results, scores: pd.DataFrame, title: str) -> str:
         headline=pooled[pooled["model"] == main].to_dict("records"),
         duration=duration,
         images=images,
+        ramps=ramp_grid(ramps),
         grid=lambda *arguments, **options: grid(scores, *arguments, **options),
         cluster=(CLUSTER_DAYS, CLUSTER_LEADS),
         most_curves=plots.MOST_CURVES,

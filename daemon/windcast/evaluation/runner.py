@@ -1,15 +1,15 @@
 """Runs a backtest's tasks on several cores, and joins their results."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from windcast.evaluation import tasks
 from windcast.evaluation.plan import METHODS, Block, Plan
+from windcast_model.arrays import Floats
 from windcast_model.baselines.protocol import Prediction
 from windcast_model.calibration import Ledger
 from windcast_model.direct.blend import LEAST_WEATHER_DAYS
@@ -18,12 +18,12 @@ from windcast_model.forecaster import MEMORY_DAYS
 from windcast_model.park import History
 from windcast_model.training import Method, Model
 from windcast_model.weather import Weather
+from windcast_model.workers import Workers
 
 ORIGINS_PER_TASK = 100
 FANS = 3
 
 Task = Callable[[], Any]
-Execute = Callable[[Sequence[Task]], Iterator[Any]]  # gives the results in the tasks' order
 Report = Callable[[str, float], None]  # takes a stage's name and the share of it that is done
 
 
@@ -33,6 +33,8 @@ class Results:
     history: History
     predictions: dict[str, Prediction]  # of the plan's models, and always of persistence
     fans: dict[str, dict[int, Summary]]
+    ramps: dict[str, Floats]  # chances (origin, up or down, start)
+    ledger: Ledger
     models: list[Model | None]  # by block; None where the fallback stood in
     has_weather: bool
 
@@ -53,14 +55,6 @@ class Results:
         return notes
 
 
-def on_cores(cores: int) -> Execute:
-    def execute(work: Sequence[Task]) -> Iterator[Any]:
-        parallel = Parallel(cores, return_as="generator", batch_size=1, max_nbytes=None)
-        yield from parallel(delayed(task)() for task in work)
-
-    return execute
-
-
 def fan_origins(plan: Plan) -> list[int]:
     """Evenly spaced, so that nobody has picked them for their looks."""
     origins = plan.origins
@@ -68,13 +62,13 @@ def fan_origins(plan: Plan) -> list[int]:
 
 
 def run(
-    plan: Plan, history: History, weather: Weather, execute: Execute, report: Report
+    plan: Plan, history: History, weather: Weather, workers: Workers, report: Report
 ) -> Results:
     def stage(name: str, work: Sequence[Task]) -> list[Any]:
         done = []
         if work:
             report(name, 0)
-        for result in execute(work) if work else ():
+        for result in workers.run(work):
             done.append(result)
             report(name, len(done) / len(work))
         return done
@@ -116,6 +110,8 @@ def run(
         history,
         {name: _joined([part.prediction for part in found]) for name, found in parts.items()},
         {name: {k: v for part in parts[name] for k, v in part.fans.items()} for name in methods},
+        {name: np.array([x for part in parts[name] for x in part.ramps]) for name in methods},
+        ledger,
         [model for model, _ in fits],
         bool(weather),
     )

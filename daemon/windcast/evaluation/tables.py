@@ -90,3 +90,16 @@ def headline_grids(scores: pd.DataFrame) -> list[Grid]:
             variable="wind_speed",
         ),
     ]
+
+
+def ramp_grid(ramps: pd.DataFrame) -> Grid:
+    title = "Brier skill of ramp chances over climatology (standard error), by the window's start"
+    if ramps.empty:
+        return Grid(title, [], {})
+    part = ramps[ramps["direction"] == "both"].dropna(subset="brier_skill")
+    rows: dict[str, list[tuple[str, bool]]] = {}
+    for row in part.to_dict("records"):
+        text = f"{row['brier_skill']:+.2f} ({row['brier_skill_se']:.2f})".replace(" (nan)", "")
+        rows.setdefault(row["model"], []).append((text, False))
+    starts = part["start_minutes"].unique()
+    return Grid(title, [duration(60 * start) if start else "now" for start in starts], rows)

@@ -8,7 +8,6 @@ from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from windcast.evaluation.plan import LEVELS, Block, Plan
 from windcast_model import training
@@ -18,7 +17,9 @@ from windcast_model.baselines.protocol import Prediction, Series
 from windcast_model.calibration import Ledger
 from windcast_model.forecast import Summary, summarise, with_mean, with_total
 from windcast_model.forecaster import Forecaster
+from windcast_model.operation.screening import LOOK_BACK, plausible
 from windcast_model.park import History
+from windcast_model.products.ramps import ramp_chances
 from windcast_model.training import Method, Model, TooLittleHistoryError
 from windcast_model.weather import Weather
 
@@ -27,6 +28,7 @@ from windcast_model.weather import Weather
 class Forecasts:
     prediction: Prediction
     fans: dict[int, Summary]  # by origin: the whole horizon of power, for the report
+    ramps: list[Floats]  # by origin: chances (up or down, start)
 
 
 def fit_block(
@@ -40,8 +42,7 @@ def fit_block(
     except TooLittleHistoryError:
         return None, ledger
     if model.blend:
-        with threadpool_limits(1):
-            Forecaster(plan.park, model, history, weather, ledger)
+        Forecaster(plan.park, model, history, weather, ledger)
         ledger.forget_before(block.end - 1)
     return model, ledger
 
@@ -60,22 +61,29 @@ def forecast_origins(
         summary = summarise(paths, LEVELS.tolist())
         return np.dstack([summary.mean, *summary.quantiles]).astype(np.float32)
 
-    power, wind, fans = [], [], {}
-    with threadpool_limits(1):
-        past = history.between(history.first, int(origins[0]) + 1)
-        forecaster = Forecaster(plan.park, model, past, weather, copy(ledger), method)
-        for origin in origins.tolist():
-            if origin > forecaster.origin:
-                forecaster.update(history.between(forecaster.origin + 1, origin + 1))
-            forecast = forecaster.forecast(plan.paths)
-            power.append(statistics(with_total(forecast.power[plan.leads - 1])))
-            if forecast.wind_speed is None:
-                wind.append(np.full_like(power[-1], np.nan))
-            else:
-                wind.append(statistics(with_mean(forecast.wind_speed[plan.leads - 1])))
-            if origin in fan_origins:
-                fans[origin] = forecast.power_summary()
-    return Forecasts(Prediction(np.array(power), np.array(wind)), fans)
+    power, wind, ramps, fans = [], [], [], {}
+    past = history.between(history.first, int(origins[0]) + 1)
+    forecaster = Forecaster(plan.park, model, past, weather, copy(ledger), method)
+    for origin in origins.tolist():
+        if origin > forecaster.origin:
+            forecaster.update(history.between(forecaster.origin + 1, origin + 1))
+        forecast = forecaster.forecast(plan.paths)
+        power.append(statistics(with_total(forecast.power[plan.leads - 1])))
+        if forecast.wind_speed is None:
+            wind.append(np.full_like(power[-1], np.nan))
+        else:
+            wind.append(statistics(with_mean(forecast.wind_speed[plan.leads - 1])))
+        last = float(
+            plausible(history.between(origin - LOOK_BACK, origin + 1), plan.park)[1][-1]
+            @ plan.park.rated_kw
+        )
+        chances = ramp_chances(
+            forecast.power.sum(axis=1), last, plan.ramp_window, plan.ramp_kw, plan.ramp_starts
+        )
+        ramps.append(chances)
+        if origin in fan_origins:
+            fans[origin] = forecast.power_summary()
+    return Forecasts(Prediction(np.array(power), np.array(wind)), fans, ramps)
 
 
 def run_baseline(
@@ -88,6 +96,5 @@ def run_baseline(
     )
     fitted_on = Series.of(plan.park, window, known, has_wind)
     later = Series.of(plan.park, history, weather if known else known, has_wind)
-    with threadpool_limits(1):
-        predict = BASELINES[name](fitted_on, plan.leads, LEVELS)
-        return Forecasts(predict(later.at(block.origins - history.first, fitted_on.mean)), {})
+    predict = BASELINES[name](fitted_on, plan.leads, LEVELS)
+    return Forecasts(predict(later.at(block.origins - history.first, fitted_on.mean)), {}, [])

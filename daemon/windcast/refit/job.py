@@ -11,6 +11,7 @@ from windcast.storage.shelf import Shelf
 from windcast.storage.store import Store
 from windcast_model import gate, training
 from windcast_model.training import Model, Progress
+from windcast_model.workers import Workers
 
 
 class RefusedError(WindcastError):
@@ -25,7 +26,7 @@ def newest_end(store: Store, last: int | None = None) -> int:
 
 
 def refit(
-    config: Config, end: int | None, rival: str | None, cores: int, progress: Progress
+    config: Config, end: int | None, rival: str | None, workers: Workers, progress: Progress
 ) -> Model:
     """Fit on the readings before interval `end`, by default all, and put the model in use.
 
@@ -51,7 +52,7 @@ def refit(
         method=method,
         neighbours=config.refit.neighbours,
         hints=hints,
-        cores=cores,
+        workers=workers,
         progress=progress,
     )
     if defect := gate.defect(model):

@@ -30,12 +30,12 @@ def main() -> None:
     from windcast.errors import WindcastError
     from windcast.refit.job import RefusedError, refit
     from windcast_model.training import TooLittleHistoryError
+    from windcast_model.workers import on_threads
 
     config = Config.model_validate_json(document)
     try:
-        model = refit(
-            config, int(sys.argv[1]), sys.argv[2] or None, config.refit.cores, lambda _: None
-        )
+        with on_threads(config.refit.cores) as workers:
+            model = refit(config, int(sys.argv[1]), sys.argv[2] or None, workers, lambda _: None)
     except TooLittleHistoryError as error:
         print("too_little_history", error)
     except RefusedError as error:

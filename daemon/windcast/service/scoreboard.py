@@ -16,7 +16,7 @@ from windcast_model.park import History
 
 log = logging.getLogger(__name__)
 
-FEWEST_FOR_A_DAY = 12  # scored forecasts, for a day to count in the drift detection
+FEWEST_FOR_A_DAY = 6  # scored forecasts, for a day to count in the drift detection
 FEWEST_DAYS = 10
 
 
@@ -61,7 +61,7 @@ class Scoreboard:
                 means.add(values)
                 state["means"][f"{scope} {lead}"] = means.state
             if normal and lead == self._drift_lead * step:
-                drifted |= _note_surprise(
+                drifted |= note_surprise(
                     state, time // 86400, skill.surprise(outcome[:-1], filed[:-1, 1:])
                 )
         last = self._shares(self._store.history(origin, origin + 1))[0]
@@ -96,7 +96,8 @@ class Scoreboard:
         return sorted(rows, key=lambda row: (row["scope"], row["lead_seconds"]))
 
 
-def _note_surprise(state: dict[str, Any], day: int, surprise: float) -> bool:
+def note_surprise(state: dict[str, Any], day: int, surprise: float) -> bool:
+    """Add to a day's values. When a day ends, tell whether the days so far show drift."""
     drifted = False
     if day != state["day"]:
         if len(state["today"]) >= FEWEST_FOR_A_DAY:

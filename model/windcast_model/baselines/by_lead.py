@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from windcast_model.arrays import Floats, Ints
 from windcast_model.baselines.autoregression import Autoregression
@@ -124,4 +125,5 @@ def gbm(training: Series, leads: Ints, levels: Floats) -> Predictor:
         ).fit(x, y)
         return lambda new: np.asarray(trees.predict(new))
 
-    return _by_lead(training, leads, _own_past(training, GBM_HOURS), learn)
+    with threadpool_limits(1):  # the import has only now loaded OpenMP
+        return _by_lead(training, leads, _own_past(training, GBM_HOURS), learn)

@@ -1,7 +1,7 @@
 """A park's direct models, their blend with the paper's model, and the trials that weight it."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -13,7 +13,7 @@ from windcast_model.direct.model import DirectModel, Trials, fit_direct, fold_of
 from windcast_model.direct.network import LEVELS
 from windcast_model.forecast import sorted_quantiles
 from windcast_model.paper.fit import Effort, fit_paper
-from windcast_model.paper.model import Filter
+from windcast_model.paper.model import Filter, PaperModel
 from windcast_model.weather import Weather
 
 TRIAL_ORIGINS, TRIAL_PATHS = 400, 96
@@ -75,7 +75,7 @@ def _reach_hours(weather: Weather, moments: Ints) -> Floats:
 def fit_blend(past: Past, readings: Floats, weather: Weather, effort: Effort) -> Blend | None:
     """None if the history is too thin for a direct model."""
     trials = _trials(past, readings, effort)
-    telemetry = fit_direct(past, Weather(), trials, effort.pool)
+    telemetry = fit_direct(past, Weather(), trials, effort.workers)
     if telemetry is None:
         return None
     moments = past.seconds(np.arange(0, len(past.level), past.park.steps(hours=1)))
@@ -86,7 +86,7 @@ def fit_blend(past: Past, readings: Floats, weather: Weather, effort: Effort) ->
             spacing = float(np.quantile(np.diff(weather.available_at)[-60:], 0.9)) / 3600
             return Blend(
                 telemetry,
-                fit_direct(past, weather, trials, effort.pool),
+                fit_direct(past, weather, trials, effort.workers),
                 1.5 * spacing + LATE_MARGIN_HOURS,
                 float(np.quantile(reach[reach > 0][-30 * 24 :], 0.05)) - SHORT_MARGIN_HOURS,
             )
@@ -105,14 +105,22 @@ def _trials(past: Past, readings: Floats, effort: Effort) -> Trials:
         for k, held in enumerate(halves)
     ]
 
-    def forecast(half: int) -> None:
-        live, taken = Filter(models[half], park, past.first), 0
-        for k in np.flatnonzero(halves[half][origins]):
-            live.update(readings[taken : origins[k] + 1])
-            taken = origins[k] + 1
-            paths = live.simulate(TRIAL_PATHS, np.random.default_rng(k))
-            level = paths[0 if models[half].has_wind else 1, knots - 1].mean(axis=1)
-            quantiles[k] = sorted_quantiles(np.sort(level), LEVELS)
-
-    list(effort.pool.map(forecast, range(2)))
+    tasks = (
+        partial(_forecast_level, model, past, readings, origins[held[origins]])
+        for model, held in zip(models, halves, strict=True)
+    )
+    for held, found in zip(halves, effort.workers.run(tasks), strict=True):
+        quantiles[held[origins]] = found
     return Trials(origins, quantiles)
+
+
+def _forecast_level(model: PaperModel, past: Past, readings: Floats, origins: Ints) -> Floats:
+    live, taken, knots = Filter(model, past.park, past.first), 0, lead_knots(past.park)
+    quantiles = np.empty((len(origins), len(knots), len(LEVELS)))
+    for k, origin in enumerate(origins.tolist()):
+        live.update(readings[taken : origin + 1])
+        taken = origin + 1
+        paths = live.simulate(TRIAL_PATHS, np.random.default_rng(origin))
+        level = paths[0 if model.has_wind else 1, knots - 1].mean(axis=1)
+        quantiles[k] = sorted_quantiles(np.sort(level), LEVELS)
+    return quantiles

@@ -49,9 +49,7 @@ def _inputs(x: Floats, linear: Floats, leads: Ints, knots: Ints, unit: float) ->
     return np.column_stack([DAMPING * x, 2 * linear / unit, lead]).astype(np.float32)
 
 
-def fit_learner(
-    features: Floats, leads: Ints, response: Floats, knots: Ints, rng: np.random.Generator
-) -> Learner:
+def fit_learner(features: Floats, leads: Ints, response: Floats, knots: Ints, seed: int) -> Learner:
     """The first feature is the latest level. Like the response, it has the mean taken off."""
     centre, spread = features.mean(axis=0), features.std(axis=0)
     spread = np.where(spread > 1e-6, spread, 1e6)  # what never varied in training stays ignored
@@ -67,5 +65,7 @@ def fit_learner(
         linear[rows] = design @ coefficients[k]
         scale[k] = max(np.std(response[rows] - linear[rows]), 1e-6)
         error[rows] = (response[rows] - linear[rows]) / scale[k]
-    net = network.train(_inputs(x, linear, leads, knots, spread[0]), error, rng)
+    net = network.train(
+        _inputs(x, linear, leads, knots, spread[0]), error, np.random.default_rng(seed)
+    )
     return Learner(knots, centre, spread, coefficients, scale, net)

@@ -1,8 +1,8 @@
 """A direct model: an ensemble of learners, and its weight against the paper's model by lead."""
 
 from collections.abc import Iterable
-from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from windcast_model.direct.weather_features import Response
 from windcast_model.park import Park
 from windcast_model.scoring import pinball
 from windcast_model.weather import Weather
+from windcast_model.workers import Workers
 
 KNOT_HOURS = (1 / 6, 1 / 3, 0.5, 1, 2, 3, 4.5, 7, 10, 14, 19, 24, 30, 36, 42, 48)
 FOLDS = 4
@@ -90,7 +91,9 @@ def _features(
     return np.column_stack([features, more]), trust
 
 
-def fit_direct(past: Past, weather: Weather, trials: Trials, pool: Executor) -> DirectModel | None:
+def fit_direct(
+    past: Past, weather: Weather, trials: Trials, workers: Workers
+) -> DirectModel | None:
     """With weather if there is any. None if there are too few pairs of origin and outcome."""
     knots, rng = lead_knots(past.park), np.random.default_rng(0)
     usable = np.isfinite(past.level)
@@ -114,13 +117,14 @@ def fit_direct(past: Past, weather: Weather, trials: Trials, pool: Executor) -> 
     )
     outcome = past.level[origins + leads] - usual
 
-    def fit_without(k: int) -> Learner:
-        kept = fold != k
-        return fit_learner(
-            features[kept], leads[kept], outcome[kept], knots, np.random.default_rng(k)
+    learners = tuple(
+        workers.run(
+            partial(
+                fit_learner, features[fold != k], leads[fold != k], outcome[fold != k], knots, k
+            )
+            for k in range(FOLDS)
         )
-
-    learners = tuple(pool.map(fit_without, range(FOLDS)))
+    )
 
     origins, leads = _pairs(past, trials.origins[usable[trials.origins]], knots)
     features, _ = _features(past, usual, weather, response, origins, leads, past.seconds(origins))

@@ -1,7 +1,7 @@
 """The paper's two lag tables: which regressors the lasso may choose from, in each equation."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ DECILES = np.arange(1, 10) / 10
 # At most sites the ninth decile of wind lies below the knee of the power curve.
 UPPER_TAIL = np.array([0.94, 0.97, 0.985, 0.995])
 NEIGHBOURS = 7  # so that a park of the paper's eight turbines has all its cross terms
+CURVE = Series.SLOPE_ROOT  # as a key of thresholds: those of a turbine's own wind at lag 0
 NEAR_LAGS = 2  # thresholds and seasons apply up to this lag
 
 
@@ -79,6 +80,20 @@ def thresholds(values: Floats, levels: Floats = DECILES) -> Floats:
     return np.asarray(cuts[distinct & (cuts < high - apart)])
 
 
+def all_thresholds(wind: Floats, power: Floats) -> dict[tuple[Series, int], Floats]:
+    """By series and turbine, from arrays (interval, turbine) without gaps."""
+    kinds = (
+        (Series.WIND, wind, DECILES),
+        (Series.POWER, power, DECILES),
+        (CURVE, wind, np.append(DECILES, UPPER_TAIL)),
+    )
+    return {
+        (series, turbine): thresholds(column, levels)
+        for series, values, levels in kinds
+        for turbine, column in enumerate(values.T)
+    }
+
+
 def sources(level: Floats, neighbours: int) -> Ints:
     """Array (target, source): each turbine and its most informative neighbours, in rising order.
 
@@ -98,13 +113,11 @@ def candidates(
     turbines: Ints,
     park: Park,
     known: Collection[Series],
-    cuts: dict[tuple[Series, int], Floats],
-    curve_cuts: Floats,
+    cuts: Mapping[tuple[Series, int], Floats],
 ) -> tuple[Terms, Mask]:
     """The regressors of one equation, the constant first, and which of them vary with the season.
 
-    They read the given `turbines`. Series that are not `known` yet are left out. `cuts` holds the
-    thresholds by series and turbine, and `curve_cuts` those for the target's wind at lag 0.
+    They read the given `turbines`. Series that are not `known` yet are left out.
     """
     rows = [(Series.ONE, target, 0, LINEAR)]
     for group in _groups(equation, park):
@@ -115,7 +128,7 @@ def candidates(
                 rows.append((group.series, turbine, lag, LINEAR))
                 if group.thresholds and lag <= NEAR_LAGS:
                     on_curve = lag == 0 and turbine == target
-                    levels = curve_cuts if on_curve else cuts[group.series, turbine]
+                    levels = cuts[CURVE if on_curve else group.series, turbine]
                     rows += [(group.series, turbine, lag, level) for level in levels]
     table = np.array([(equation, target, *row, 0, 0, 0.0) for row in rows], dtype=TERM)
     return table, table["lag"] <= NEAR_LAGS

@@ -7,52 +7,42 @@ the daemon will see.
 """
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Mask, carry_forward, fill, known_mean, run_length
+from windcast_model.arrays import Floats, Mask
 from windcast_model.lasso.path import Hint
-from windcast_model.paper import bootstrap, recursion, stability
-from windcast_model.paper.candidates import NEAR_LAGS, NEIGHBOURS, long_lags, sources
+from windcast_model.paper import bootstrap, stability
+from windcast_model.paper.candidates import (
+    NEIGHBOURS,
+    all_thresholds,
+    sources,
+)
 from windcast_model.paper.model import PaperModel
 from windcast_model.paper.regression import Regression
-from windcast_model.paper.seasons import DAYS_PER_YEAR
 from windcast_model.paper.terms import TERM, Equation, Series, Terms, merged
+from windcast_model.paper.window import Window
 from windcast_model.park import Park
+from windcast_model.workers import Workers
 
 PASSES = 2
 # Volatilities below this quantile are raised to it before they become weights. Else standstill,
 # where power is known to a watt, would decide the whole power curve.
 WEIGHT_FLOOR_LEVEL = 0.5
-WIND_HEADROOM = 1.25  # paths may exceed the strongest wind seen by this factor
-LOWEST_WIND_BOUND = 25.0  # m/s; a calm window must not rule out a storm
 SAMPLE_ROWS = 2000  # of the state, for the stability analysis
-BORROWING_SHARE = 0.1  # a turbine with less of the best one's readings is fitted on the others'
 
 _WIND_SERIES = {series for series in Series if series.name.startswith("WIND")}
 _FED_BACK = {Series.WIND_VOLATILITY, Series.WIND_VOLATILITY_ROOT, Series.POWER_VOLATILITY_ROOT}
-
-
-def stages(park: Park) -> int:
-    """How often `fit_paper` calls `Effort.advance`."""
-    return PASSES * 2 * park.size
-
-
-def borrowers(readings: Floats) -> Mask:
-    """Array (wind or power, turbine): whose readings are too few to fit an equation on."""
-    count = np.isfinite(readings).sum(axis=0)
-    return np.asarray(count < BORROWING_SHARE * count.max(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True)
 class Effort:
     """How a fit is carried out."""
 
-    pool: Executor
+    workers: Workers = field(default_factory=Workers)
     neighbours: int = NEIGHBOURS
-    advance: Callable[[], None] = lambda: None
+    advance: Callable[[float], None] = lambda _: None  # takes a share of a whole fit
     # By the name of each lasso problem: where to start, and afterwards where it ended.
     hints: dict[str, Hint] = field(default_factory=dict)
 
@@ -67,33 +57,47 @@ def fit_paper(
     speeds it gets the wind equations alone. To save time it has only the first pass.
     """
     label, held_out = trial or ("main", None)
-    window = _Window(park, first, readings, held_out)
+    window = Window(park, first, readings, held_out)
     level = Series.WIND if window.has_wind else Series.POWER
     known = {Series.ONE, Series.POWER, level}
     absent = set() if window.has_wind else _WIND_SERIES
     state = window.initial_state()
     neighbours = sources(state[:, level], effort.neighbours)
+    cuts = all_thresholds(state[:, Series.WIND], state[:, Series.POWER])
     correlation: Floats = np.zeros(2)
     weights: Floats = window.targets.astype(np.float64)
     volatilities: Terms = np.empty(0, TERM)
 
     def fit_stage(number: int, volatility: bool, responses: Floats, weights: Floats) -> Terms:
-        regression = Regression(park, window.first, state, known, window.covers_year, neighbours)
-
-        def fit_turbine(i: int) -> Terms:
-            tables = []
-            for v in window.variables:
-                equation = Equation(2 * v + volatility)
-                name = f"{label}-{number}-{equation}-{i}"
-                table, effort.hints[name] = regression.fit(
-                    equation, i, responses[:, v, i], weights[:, v, i], effort.hints.get(name)
-                )
-                tables.append(table)
-            effort.advance()
-            return np.concatenate(tables)
-
-        terms = merged(np.concatenate(list(effort.pool.map(fit_turbine, range(park.size)))))
-        return stability.stabilised(terms, park, _sample(state))
+        series = _by_series(state)
+        wanted = {
+            f"{label}-{number}-{2 * v + volatility}-{i}": (v, i)
+            for v in reversed(window.variables)  # the longer tasks first
+            for i in range(park.size)
+        }
+        regressions = (
+            Regression(
+                park,
+                Equation(2 * v + volatility),
+                i,
+                neighbours[i],
+                series if len(neighbours[i]) == park.size else series.take(neighbours[i], axis=1),
+                known,
+                {key: levels for key, levels in cuts.items() if key[1] in neighbours[i]},
+                window.days,
+                window.covers_year,
+                responses[:, v, i],
+                weights[:, v, i],
+                effort.hints.get(name),
+            )
+            for name, (v, i) in wanted.items()
+        )
+        tables = []
+        for name, (table, hint) in zip(wanted, effort.workers.run(regressions), strict=True):
+            tables.append(table)
+            effort.hints[name] = hint
+            effort.advance(1 / (2 * PASSES * len(wanted)))
+        return stability.stabilised(merged(np.concatenate(tables)), park, _sample(state))
 
     for number in range(1 if trial else PASSES):
         means = fit_stage(number, False, window.readings, weights)
@@ -119,74 +123,20 @@ def fit_paper(
     )
 
 
+def _by_series(state: Floats) -> Floats:
+    """Array (series, turbine, interval). Blocks that stay in the cache copy much faster."""
+    out = np.empty((*state.shape[1:], len(state)), np.float32)
+    for start in range(0, len(state), 256):
+        out[..., start : start + 256] = np.moveaxis(state[start : start + 256], 0, -1)
+    return out
+
+
 def _sample(state: Floats) -> Floats:
     return np.asarray(state[np.linspace(0, len(state) - 1, SAMPLE_ROWS).astype(int)])
 
 
-def _inverse_variances(window: "_Window", state: Floats) -> Floats:
+def _inverse_variances(window: Window, state: Floats) -> Floats:
     scale = window.rows(state, Series.WIND_VOLATILITY, Series.POWER_VOLATILITY_ROOT)
     scale[:, 1] **= 3
     floored = np.maximum(scale, np.quantile(scale, WEIGHT_FLOOR_LEVEL, axis=0))
     return np.asarray(window.targets / floored.astype(np.float64) ** 2)
-
-
-class _Window:
-    """The readings, padded to whole days, and which of them serve as fitting targets."""
-
-    def __init__(self, park: Park, first: int, readings: Floats, held_out: Mask | None) -> None:
-        self._park = park
-        self.depth = max(long_lags(park))
-        before, after = first % park.per_day, -(first + len(readings)) % park.per_day
-        self.first = first - before
-        readings = np.pad(readings, ((before, after), (0, 0), (0, 0)), constant_values=np.nan)
-        self.has_wind = bool(np.isfinite(readings[:, 0]).any())
-        self._park_mean = known_mean(readings, axis=2)[..., None]
-        self.readings = np.where(borrowers(readings), fill(readings, self._park_mean), readings)
-        # The first readings after a gap have only guesses as their nearest lags.
-        known = np.isfinite(self.readings)
-        self.targets = run_length(known) > NEAR_LAGS
-        self.targets |= known & (self.targets.sum(axis=0) < known.sum(axis=0) / 2)
-        if not self.has_wind:
-            self.readings[:, 0] = 0
-        self.bounds = self._bounds()
-        self.covers_year = self._covers_year()
-        self.variables = [0, 1] if self.has_wind else [1]
-        if held_out is not None:
-            self.targets[np.pad(held_out, (before, after))] = False
-            self.variables = self.variables[:1]
-            self.targets[:, 1 - self.variables[0]] = False
-
-    def _covers_year(self) -> bool:
-        """Whether every turbine has a week of targets in each twelfth of the year."""
-        day = (self.first + np.arange(len(self.readings))) // self._park.per_day
-        month = (day / DAYS_PER_YEAR % 1 * 12).astype(int)
-        counts = np.array([self.targets[month == k, 1].sum(axis=0) for k in range(12)])
-        return bool(counts.min() >= 7 * self._park.per_day)
-
-    def _bounds(self) -> Floats:
-        bounds = np.zeros((2, 2, self._park.size))
-        if self.has_wind:
-            strongest = float(np.nanmax(self.readings[:, 0]))
-            bounds[0, 1] = max(LOWEST_WIND_BOUND, WIND_HEADROOM * strongest)
-        low, high = np.nanquantile(self.readings[:, 1], [0.002, 0.999], axis=0)
-        bounds[1] = np.minimum(low, 0), np.maximum(high, 1)
-        return bounds
-
-    def rows(self, state: Floats, wind: Series, power: Series) -> Floats:
-        """Two series of a state, in the shape of the readings."""
-        return state[self.depth :, [wind, power]]
-
-    def initial_state(self) -> Floats:
-        """Before any model exists, a gap is filled from the other turbines or the last value."""
-        values = carry_forward(fill(self.readings, self._park_mean))
-        mean = known_mean(values, axis=0)
-        state = np.zeros((self.depth + len(values), len(Series), self._park.size), np.float32)
-        state[:, Series.ONE] = 1
-        state[: self.depth, [Series.WIND, Series.POWER]] = mean
-        state[self.depth :, [Series.WIND, Series.POWER]] = fill(values, mean)
-        return state
-
-    def filter(self, terms: Terms, correlation: Floats, previous: Floats) -> Floats:
-        program = recursion.compile_terms(terms, self.bounds, correlation)
-        past = np.repeat(previous.mean(axis=0, dtype=np.float64)[None], self.depth, axis=0)
-        return recursion.run_filter(program, past, self.first, self._park.per_day, self.readings)

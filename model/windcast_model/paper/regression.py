@@ -1,6 +1,7 @@
-"""One equation of one turbine as a lasso problem, and its solution as terms."""
+"""One turbine's equations as lasso problems, and their solutions as terms."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from windcast_model.arrays import Floats, Ints
 from windcast_model.lasso.design import Design
 from windcast_model.lasso.path import Hint, Problem, select
 from windcast_model.paper import candidates, seasons
-from windcast_model.paper.terms import LINEAR, Equation, Series, Terms
+from windcast_model.paper.terms import Equation, Series, Terms, as_constants
 from windcast_model.park import Park
 
 # BIC does not always turn, as real residuals have heavy tails.
@@ -22,84 +23,75 @@ ANNUAL_PENALTY = 2.0
 DIURNAL_PENALTY = 1.5
 
 
+@dataclass(frozen=True)
 class Regression:
-    """The series of one pass, from which each turbine's equation is fitted."""
+    """All that one equation of one turbine is fitted on, so that any machine can fit it."""
 
-    def __init__(
-        self,
-        park: Park,
-        first: int,
-        state: Floats,
-        known: Collection[Series],
-        annual: bool,
-        sources: Ints,
-    ) -> None:
-        """`state` is (interval, series, turbine). Its first intervals only serve as lags, and the
-        rest are whole days from interval `first` on. `sources` is from `candidates.sources`."""
-        self._park, self._known, self._sources = park, known, sources
-        self._series = _transposed(state.reshape(len(state), -1))
-        self._sample = self._series[:, ::SAMPLE_STRIDE].copy()
-        days = (len(state) - max(candidates.long_lags(park))) // park.per_day
-        self._days = first // park.per_day + np.arange(days)
-        self._annual = annual
-        self._cuts = {
-            (series, turbine): candidates.thresholds(self._series[series * park.size + turbine])
-            for series in (Series.WIND, Series.POWER)
-            for turbine in range(park.size)
-        }
+    park: Park
+    equation: Equation
+    target: int
+    sources: Ints  # the turbines that it may read, in rising order
+    series: Floats  # (series, source, interval); the first intervals only serve as lags
+    known: Collection[Series]
+    cuts: Mapping[tuple[Series, int], Floats]  # see `candidates.all_thresholds`
+    days: Ints  # that the response covers, counted from 1970
+    annual: bool
+    response: Floats
+    weights: Floats
+    hint: Hint | None
 
-    def design(self, equation: Equation, target: int) -> tuple[Terms, Design]:
-        """The candidate regressors, and the design that they span."""
-        park, cumulative = self._park, not equation.is_volatility
-        levels = np.concatenate([candidates.DECILES, candidates.UPPER_TAIL])
-        curve = candidates.thresholds(self._series[Series.WIND * park.size + target], levels)
+    def design(self) -> tuple[Terms, Design, Floats]:
+        """The candidate regressors, the design that they span, and its columns' penalty factors."""
+        cumulative = not self.equation.is_volatility
         table, varying = candidates.candidates(
-            equation, target, self._sources[target], park, self._known, self._cuts, curve
+            self.equation, self.target, self.sources, self.park, self.known, self.cuts
         )
-        channel = table["series"].astype(np.int64) * park.size + table["turbine"]
-        annual = seasons.annual(self._days, cumulative=cumulative)[: None if self._annual else 1]
-        diurnal = seasons.diurnal(park.per_day, cumulative=cumulative)
+        series = self.series.reshape(-1, self.series.shape[2])
+        source = np.searchsorted(self.sources, table["turbine"])
+        channel = table["series"].astype(np.int64) * len(self.sources) + source
         # Uncentred, a regressor times a season would be nearly the season itself. Volatilities are
         # not centred, since that would put negative terms into their constant.
         centre = np.zeros(len(table))
         if cumulative:
-            values = self._sample[channel]
-            centre[1:] = np.maximum(values, table["threshold"][:, None]).mean(axis=1)[1:]
-        lag, threshold = table["lag"].astype(np.int64), table["threshold"]
-        return table, Design(
-            self._series, channel, lag, threshold, centre, varying, diurnal, annual
+            sample = series[:, ::SAMPLE_STRIDE].copy()[channel]
+            centre[1:] = np.maximum(sample, table["threshold"][:, None]).mean(axis=1)[1:]
+        design = Design(
+            series,
+            channel,
+            table["lag"].astype(np.int64),
+            table["threshold"],
+            centre,
+            varying,
+            seasons.diurnal(self.park.per_day, cumulative=cumulative),
+            seasons.annual(self.days, cumulative=cumulative)[: None if self.annual else 1],
+        )
+        _, annual, diurnal = design.layout
+        return (
+            table,
+            design,
+            np.where(annual, ANNUAL_PENALTY, 1) * np.where(diurnal, DIURNAL_PENALTY, 1),
         )
 
-    def fit(
-        self, equation: Equation, target: int, response: Floats, weights: Floats, hint: Hint | None
-    ) -> tuple[Terms, Hint]:
-        table, design = self.design(equation, target)
-        if not weights.any():  # a trial may hold out all that there is of a turbine
-            weights = np.isfinite(response).astype(np.float64)
-        regressor, annual, diurnal = design.layout
-        factors = np.where(annual > 0, ANNUAL_PENALTY, 1) * np.where(
-            diurnal > 0, DIURNAL_PENALTY, 1
-        )
+    def __call__(self) -> tuple[Terms, Hint]:
+        table, design, factors = self.design()
+        # A trial may hold out all that there is of a turbine.
+        weights = self.weights if self.weights.any() else np.isfinite(self.response) * 1.0
         problem = Problem(
-            design, response, weights, non_negative=equation.is_volatility, factors=factors
+            design,
+            self.response,
+            weights,
+            non_negative=self.equation.is_volatility,
+            factors=factors,
         )
-        solution, hint = select(problem, min(MOST_TERMS, problem.rows // ROWS_PER_TERM), hint)
-        chosen = solution.columns
-        terms = table[regressor[chosen]]
-        terms["annual"], terms["diurnal"] = annual[chosen], diurnal[chosen]
-        terms["coefficient"] = solution.coefficients
-        centres = terms.copy()
-        centres["series"], centres["turbine"] = Series.ONE, target
-        centres["lag"], centres["threshold"] = 0, LINEAR
-        centres["coefficient"] *= -design.centre[regressor[chosen]]
+        solution, hint = select(problem, min(MOST_TERMS, problem.rows // ROWS_PER_TERM), self.hint)
+        regressor, annual, diurnal = (index[solution.columns] for index in design.layout)
+        terms = table[regressor]
+        terms["annual"], terms["diurnal"], terms["coefficient"] = (
+            annual,
+            diurnal,
+            solution.coefficients,
+        )
+        centres = as_constants(terms, -design.centre[regressor])
         intercept = table[:1].copy()
         intercept["coefficient"] = solution.intercept
         return np.concatenate([intercept, terms, centres[centres["coefficient"] != 0]]), hint
-
-
-def _transposed(table: Floats) -> Floats:
-    """In blocks that stay in the cache, which is several times faster than all at once."""
-    out = np.empty(table.shape[::-1], np.float32)
-    for start in range(0, len(table), 256):
-        out[:, start : start + 256] = table[start : start + 256].T
-    return out

@@ -11,7 +11,7 @@ import numpy as np
 
 from windcast_model.arrays import Floats, Ints, Mask, kernel
 from windcast_model.paper import seasons
-from windcast_model.paper.terms import LINEAR, Equation, Series, Terms, merged
+from windcast_model.paper.terms import Equation, Series, Terms, as_constants, merged
 from windcast_model.park import Park
 
 SEASONS_TRIED = 8
@@ -97,10 +97,9 @@ def stabilised(terms: Terms, park: Park, sample: Floats) -> Terms:
         values = np.maximum(sample[:, moved["series"], moved["turbine"]], moved["threshold"])
         terms = terms.copy()
         terms["coefficient"][inside] *= kept
-        moved["coefficient"] *= (1 - kept) * values.mean(axis=0)
-        moved["series"], moved["turbine"] = Series.ONE, moved["target"]
-        moved["lag"], moved["threshold"] = 0, LINEAR
-        terms = merged(np.concatenate([terms, moved]))
+        terms = merged(
+            np.concatenate([terms, as_constants(moved, (1 - kept) * values.mean(axis=0))])
+        )
     return terms
 
 

@@ -73,3 +73,12 @@ def merged(terms: Terms) -> Terms:
     unique, inverse = np.unique(keys, return_inverse=True)
     np.add.at(unique["coefficient"], inverse, terms["coefficient"])
     return unique
+
+
+def as_constants(terms: Terms, values: NDArray[Any]) -> Terms:
+    """The terms with each regressor replaced by a fixed value. They keep their seasons."""
+    constants = terms.copy()
+    constants["series"], constants["turbine"] = Series.ONE, terms["target"]
+    constants["lag"], constants["threshold"] = 0, LINEAR
+    constants["coefficient"] *= values
+    return constants

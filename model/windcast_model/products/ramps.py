@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcast_model.arrays import Floats
+from windcast_model.arrays import Floats, Ints
 
 DEFAULT_SHARE = 0.2  # of the park's rated power
 DEFAULT_WINDOW_MINUTES = 60
@@ -23,7 +23,13 @@ def ramp_events(power: Floats, window: int, size: float) -> Floats:
     return np.where(np.isnan(moves), np.float32(np.nan), moves >= size)
 
 
-def ramp_chances(total: Floats, last: float, window: int, size: float) -> Floats:
+def ramp_chances(
+    total: Floats, last: float, window: int, size: float, starts: Ints | None = None
+) -> Floats:
     """Array (up or down, start), from paths (lead, path) and the origin's reading, if any."""
     origin = total[:1] if np.isnan(last) else np.full_like(total[:1], last)
-    return np.asarray(ramp_events(np.concatenate([origin, total]), window, size).mean(axis=2))
+    power = np.concatenate([origin, total])
+    if starts is None:
+        return np.asarray(ramp_events(power, window, size).mean(axis=2))
+    windows = power[np.arange(window + 1)[:, None] + starts]
+    return np.asarray(ramp_events(windows, window, size)[:, 0].mean(axis=2))

@@ -61,6 +61,23 @@ def test_scores_are_those_of_the_forecasts(case):
     assert {"park", "turbine"} < set(result.scores.query("variable == 'wind_speed'")["scope"])
 
 
+def test_ramps_are_counted_as_the_readings_show_them(case):
+    table, _, result = case
+    total = table.groupby("time")["power"].sum(min_count=2)
+    origins = result.forecasts["origin"].unique()
+    rises = (total.shift(-3) - total.shift(-2))[origins] >= 0.2 * 2 * RATED_KW
+    row = result.ramp_scores.query(
+        "model == 'windcast' and direction == 'up' and start_minutes == 120"
+    )
+    assert row["ramps"].item() == rises.sum() > 0
+    assert (
+        result.ramp_scores.query("model == 'windcast' and direction == 'both'")[
+            "brier_skill"
+        ].mean()
+        > 0
+    )
+
+
 def test_the_files_are_complete_and_names_stay_text(case, tmp_path):
     case[2].save(tmp_path, title="<script>")
     forecasts = pd.read_csv(tmp_path / "forecasts.csv")
@@ -69,7 +86,7 @@ def test_the_files_are_complete_and_names_stay_text(case, tmp_path):
     assert set(forecasts["turbine"]) == {"<b>$x$", "'=T2"}
     assert (np.diff(forecasts[QUANTILES]) >= 0).all()
     report = (tmp_path / "report.html").read_text()
-    assert report.count('<img src="data:image/svg+xml') == 6
+    assert report.count('<img src="data:image/svg+xml') == 7
     assert not any(text in report for text in ("<script>", "<b>$", "http://", "https://"))
     assert windcast.Model.load(tmp_path / "model.npz").id.startswith("20200207T0000")
 

@@ -12,6 +12,7 @@ from windcast.refit.schedule import Order, Schedule
 from windcast.storage.shelf import Shelf
 from windcast_model import training
 from windcast_model.paper.terms import Equation
+from windcast_model.workers import Workers
 
 
 @pytest.fixture
@@ -28,7 +29,7 @@ def attempt(site, fitted, monkeypatch):
         monkeypatch.setattr(training, "fit", fit)
         with site.store() as store:
             store.add(readings)
-        refit(config, model.end + 4 * 144, model.id, 1, lambda _: None)
+        refit(config, model.end + 4 * 144, model.id, Workers(), lambda _: None)
 
     attempt.current = Shelf(config.storage.directory).current
     return attempt

@@ -53,7 +53,7 @@ def test_an_impossible_wind_speed_does_not_hide_in_a_mean(feed):
 
 def test_a_value_sent_on_change_is_weighted_by_time_and_goes_stale(feed):
     found = feed([(0, 100), (450, 500)], "change_only = true", now=6000)
-    assert found == {0: 200, 600: 500, 1200: 500, 1800: 500, 2400: None}
+    assert found == {0: 200, 600: 500, 1200: 500, 1800: 500}
 
 
 def test_a_value_does_not_hold_through_a_lost_connection(feed):

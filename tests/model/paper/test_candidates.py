@@ -9,8 +9,8 @@ HOUR, LONG = [*range(1, 7)], [*range(1, 41), *range(140, 151)]
 
 
 def table(equation):
-    cuts = {(s, k): np.arange(1.0, 10) for s in (Series.WIND, Series.POWER) for k in range(2)}
-    return candidates(equation, 0, np.arange(2), PARK, set(Series), cuts, np.arange(1.0, 10))[0]
+    cuts = {(s, k): np.arange(1.0, 10) for s in Series for k in range(2)}
+    return candidates(equation, 0, np.arange(2), PARK, set(Series), cuts)[0]
 
 
 def lags(equation, series):

@@ -1,5 +1,3 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 
@@ -14,8 +12,7 @@ FIRST, LENGTH = 2_630_016, 144 * 200
 
 
 def fit(park, readings):
-    with ThreadPoolExecutor(1) as pool:
-        return fit_paper(park, FIRST, readings, Effort(pool))
+    return fit_paper(park, FIRST, readings, Effort())
 
 
 @pytest.fixture(scope="module")

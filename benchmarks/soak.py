@@ -1,0 +1,149 @@
+"""Replays a real park through Mosquitto while faults strike: python -m benchmarks.soak FILE [DAYS].
+
+FILE is La Haute Borne's history. The first 60 days are imported, and the next are replayed. Kills
+stop at two thirds, so that one process lives long enough to show whether memory grows.
+"""
+
+import contextlib
+import json
+import os
+import random
+import re
+import resource
+import signal
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.serving import answered, resident_mb
+from tests.support.processes import Mosquitto, Site, assert_valid_forecast, eventually
+from windcast.broker.replay import by_interval
+from windcast.evaluation.frames import park_of
+from windcast.files.history import read_table
+from windcast.files.tables import as_readings
+from windcast.storage.shelf import Shelf
+
+IMPORTED_DAYS, FAULTS = 60, 63
+CHUNK = 18  # intervals between the forecasts that are awaited
+
+
+class Faults:
+    """Each takes the readings that are due, and gets them to the broker somehow."""
+
+    def __init__(self, site, broker, client):
+        self.site, self.broker, self.client = site, broker, client
+
+    def kill(self, readings):
+        self.client.send(readings[: len(readings) // 2])
+        self.site.kill()
+        self.client.send(readings[len(readings) // 2 :])
+        self.site.start()
+
+    def damaged_model(self, readings):
+        self.site.kill()
+        shelf = Shelf(self.site.folder / "state")
+        shelf.path(shelf.current()).write_bytes(b"rot")
+        self.site.start()
+        self.client.send(readings)
+
+    def broker_restart(self, readings):
+        self.broker.stop()
+        self.broker.start()
+        time.sleep(0.5)
+        self.client.send(readings)
+
+    def worker_killed(self, readings):
+        """Only if one is running; otherwise it is not counted."""
+        running = self.site.metric("refit_running")
+        if running:
+            worker = int(re.findall(r"in process (\d+)", self.site.log.read_text())[-1])
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(worker, signal.SIGKILL)
+        self.client.send(readings)
+        return None if running else False
+
+    def full_disk(self, readings):
+        errors, unlimited = self.site.metric("store_errors_total"), resource.RLIM_INFINITY
+        resource.prlimit(self.site.daemon.pid, resource.RLIMIT_FSIZE, (0, unlimited))
+        self.client.send(readings)
+        eventually(lambda: self.site.metric("store_errors_total") > errors)
+        resource.prlimit(self.site.daemon.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+
+    def garbage(self, readings):
+        for payload in (
+            b"\xff",
+            b"[" * 100_000,
+            b" " * 2_000_000,
+            b'{"time": "2999-01-01T00:00Z"}',
+        ):
+            self.client.publish(f"windcast/hill/telemetry/{readings[0].turbine}", payload)
+        self.client.send(readings)
+
+    def disorder(self, readings):
+        wrong = [r._replace(power=1.0) for r in readings[:8] if r.power is not None]
+        self.client.send([*wrong, *random.sample(readings, len(readings)), *readings[:20]])
+
+
+def main(file, days, site, broker):
+    table = read_table([file])
+    park, cut = park_of(table, 2050, 600), table["time"].min() + IMPORTED_DAYS * 86400
+    table = table[table["time"] < cut + days * 86400]
+    site.configure(park, broker.url)
+    site.fill(as_readings([table[table["time"] < cut]]))
+    intervals = list(by_interval(as_readings([table[table["time"] >= cut]])))
+    client = site.client(broker)
+    site.start()
+    client.wait_for("forecast/park", mode="normal")
+    faults, struck, footprint, checked = Faults(site, broker, client), Counter(), [], 0
+    starts = range(0, len(intervals), CHUNK)
+    plan = dict.fromkeys(random.sample(starts, FAULTS))
+    for start in starts:
+        readings = [r for interval in intervals[start : start + CHUNK] for r in interval]
+        late = start > len(intervals) * 2 / 3
+        names = ["broker_restart", "worker_killed", "full_disk", "garbage", "disorder"]
+        name = random.choice(names if late else [*names, "kill", "kill", "damaged_model"])
+        if start not in plan:
+            client.send(readings)
+        elif getattr(faults, name)(readings) is not False:
+            struck[name] += 1
+        answered(client, readings[-1].time)
+        seen, client.messages = client.messages, []
+        for message in seen:
+            if "/forecast/" in message.topic:
+                payload = json.loads(message.payload)
+                assert_valid_forecast(
+                    payload, 2050 * (1 if payload["turbine"] else 4), schema=False
+                )
+                checked += 1
+        if late:
+            footprint.append((resident_mb(site), len(os.listdir(f"/proc/{site.daemon.pid}/fd"))))  # noqa: PTH208
+    site.stop()
+    assert site.stored() == list(as_readings([table]))
+    log = site.log.read_text()
+    print(f"{days} days, {len(table):,} readings all stored once, {checked:,} forecasts all valid")
+    print(f"{struck.total()} faults: {dict(struck)}")
+    print(f"refits passed: {log.count(' s: model ')}, refused: {log.count('is not used')}")
+    for name, values in zip(("MB", "open files"), np.transpose(footprint), strict=True):
+        print(
+            f"{name} by quarter of the last third:",
+            [round(np.median(q)) for q in np.array_split(values, 4)],
+        )
+
+
+if __name__ == "__main__":
+    random.seed(0)
+    with tempfile.TemporaryDirectory() as folder:
+        mosquitto, place = Mosquitto(Path(folder, "broker")), Site(Path(folder))
+        mosquitto.start()
+        try:
+            main(Path(sys.argv[1]), int((sys.argv[2:] or [90])[0]), place, mosquitto)
+        except BaseException:
+            print(place.log.read_text()[-3000:])
+            raise
+        finally:
+            place.close()
+            mosquitto.stop()
