@@ -25,8 +25,8 @@ CHECK_PATHS = 200
 LEAD_HOURS = (1 / 6, 1, 3, 6, 12, 24, 48)
 HALF_LIFE_DAYS, KEPT_DAYS = 60, 240
 # The belief that no change is needed counts as much as this many days of checks, and one more for
-# each hour of lead, since errors at long leads come in few and long episodes.
-PRIOR_DAYS = 10
+# two hours of lead, since errors at long leads come in few and long episodes.
+PRIOR_DAYS = 5
 FACTOR_RANGE = (0.6, 1.8)
 TIE = 0.001  # share of rated power
 FEWEST_REPORTING = 0.75  # share of the turbines, for their mean to stand for the park
@@ -95,7 +95,7 @@ class Ledger:
             np.isfinite(scores)
             * (0.5 ** (ages / HALF_LIFE_DAYS) * CHECK_EVERY_HOURS / 24)[:, None, None]
         )
-        prior = PRIOR_DAYS + leads[:, None] * park.step_seconds / 3600
+        prior = PRIOR_DAYS + leads[:, None] * park.step_seconds / 7200
         mean = 0.5 + np.nansum(days * (scores - 0.5), axis=0) / (days.sum(axis=0) + prior)
         factors = np.tan(np.pi / 2 * mean).clip(*FACTOR_RANGE)
         return np.asarray(interpolation(np.arange(1, park.horizon + 1), leads) @ factors)

@@ -36,7 +36,7 @@ class Blend:
 
         def blended(model: DirectModel) -> tuple[Floats, Floats]:
             quantiles, weights, trust = model.predict(past, weather)
-            direct = quantiles @ _spread(ranked.shape[1])
+            direct = past.plain(quantiles @ _spread(ranked.shape[1]))
             return ranked + weights[:, None] * (direct - ranked), trust
 
         result, _ = blended(self.telemetry)

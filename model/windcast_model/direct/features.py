@@ -16,8 +16,15 @@ class Past:
 
     park: Park
     first: int
-    level: Floats  # the mean wind speed, or without one the mean share of rated power
+    # The mean wind speed. Without one it is the mean share of rated power, as an angle: errors in
+    # arcsin(sqrt(share)) are about as large near standstill and rated power as between them.
+    level: Floats
     direction: Floats  # (interval, east or north): the mean unit vector
+    has_wind: bool
+
+    def plain(self, level: Floats) -> Floats:
+        """A level as m/s, or as a share of rated power."""
+        return level if self.has_wind else np.asarray(np.sin(level.clip(0, np.pi / 2)) ** 2)
 
     def seconds(self, rows: Ints) -> Ints:
         return (self.first + rows) * self.park.step_seconds
@@ -45,7 +52,10 @@ def past_of(park: Park, first: int, readings: Floats, direction: Floats, has_win
     """From screened readings (interval, wind or power, turbine) and directions in degrees."""
     angle = np.radians(np.where((direction >= 0) & (direction <= 360), direction, np.nan))
     vector = known_mean(np.stack([np.sin(angle), np.cos(angle)], axis=1), axis=2)
-    return Past(park, first, known_mean(readings[:, 0 if has_wind else 1], axis=1), vector)
+    level = known_mean(readings[:, 0 if has_wind else 1], axis=1)
+    if not has_wind:
+        level = np.arcsin(np.sqrt(level.clip(0, 1)))
+    return Past(park, first, level, vector, has_wind)
 
 
 def origin_features(past: Past, usual: float) -> Floats:

@@ -131,11 +131,11 @@ def fit_direct(
     direct = np.empty((len(origins), len(LEVELS)))
     for k, learner in enumerate(learners):
         unseen = fold_of(past, origins) == k
-        direct[unseen] = usual + learner(features[unseen], leads[unseen])
+        direct[unseen] = past.plain(usual + learner(features[unseen], leads[unseen]))
     paper = trials.quantiles[
         np.searchsorted(trials.origins, origins), np.searchsorted(knots, leads)
     ]
-    outcome = past.level[origins + leads]
+    outcome = past.plain(past.level[origins + leads])
     by_knot = ((paper[leads == k], direct[leads == k], outcome[leads == k]) for k in knots)
     return DirectModel(usual, response, learners, blend_weights(by_knot))
 
