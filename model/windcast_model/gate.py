@@ -5,23 +5,25 @@ The two are compared on days that neither was fitted on, with the same random dr
 
 import dataclasses
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from windcast_model.arrays import Floats, known_mean
+from windcast_model.arrays import Floats, Ints, known_mean
 from windcast_model.forecast import DEFAULT_LEVELS, summarise
-from windcast_model.forecaster import Forecaster
+from windcast_model.forecaster import MEMORY_DAYS, Forecaster
 from windcast_model.operation.screening import screen
 from windcast_model.park import History
 from windcast_model.scoring import pinball
 from windcast_model.training import Method, Model
 from windcast_model.weather import Weather
+from windcast_model.workers import Workers
 
 HELD_OUT_DAYS = 3
 HELD_OUT_SHARE = 0.75  # of the time since the window of the model in use ended, if that is less
 LEAD_HOURS = (1 / 6, 1, 4)  # three days hold too few longer episodes to judge by
-ORIGINS, PATHS = 24, 100
+ORIGINS, PATHS = 24, 96
 FEWEST_ORIGINS = 3
 CLEARLY_WORSE = 1.15
 NEGLIGIBLE_LOSS = 0.002  # share of rated power, added to both losses so that a calm decides nothing
@@ -53,37 +55,42 @@ def _numbers(value: Any) -> Iterator[Any]:
 
 
 def loss_ratio(
-    candidate: Model, incumbent: Model, history: History, weather: Weather, method: Method
+    candidate: Model,
+    incumbent: Model,
+    history: History,
+    weather: Weather,
+    method: Method,
+    workers: Workers,
 ) -> float | None:
     """The candidate's pinball loss over the incumbent's; None with too little to score."""
-    park = candidate.park
-    leads = np.unique([park.steps(hours=hours) for hours in LEAD_HOURS])
-    first = max(candidate.end, incumbent.end) - 1
-    after = history.between(first, history.end + int(leads[-1]))
-    outcome = screen(after, park, incumbent.curves).readings[:, 1]
+    park, first = candidate.park, max(candidate.end, incumbent.end) - 1
+    history = history.between(first - MEMORY_DAYS * park.per_day, history.end + park.horizon)
+    outcome = screen(history, park, incumbent.curves).readings[:, 1]
     scorable = np.flatnonzero(np.isfinite(outcome[:-1] + outcome[1:]).any(axis=1))
+    scorable = scorable[scorable >= first - history.first]
     rows = scorable[:: -(-len(scorable) // ORIGINS) or 1]
     if len(rows) < FEWEST_ORIGINS:
         return None
+    new, old = workers.run(
+        partial(_losses, model, history, weather, method, rows, outcome)
+        for model in (candidate, incumbent)
+    )
+    return np.inf if np.isinf(new).any() else float(np.nanmean(new / old))
 
-    def losses(model: Model) -> Floats:
-        forecaster = Forecaster(
-            park,
-            model,
-            history.between(history.first, first),
-            weather,
-            method=method,
-            calibrating=False,
-        )
-        found = []
-        for row in rows.tolist():
-            forecaster.update(history.between(forecaster.origin + 1, first + row + 1))
-            shares = forecaster.forecast(PATHS).power[leads - 1] / np.array(park.rated_kw)[:, None]
-            if not np.isfinite(shares).all():
-                return np.full(len(leads), np.inf)
-            quantiles = np.moveaxis(summarise(shares, DEFAULT_LEVELS).quantiles, 0, -1)
-            found.append(pinball(outcome[row + leads], quantiles, np.array(DEFAULT_LEVELS)))
-        return known_mean(np.hstack(found), axis=1) + NEGLIGIBLE_LOSS
 
-    new = losses(candidate)
-    return np.inf if np.isinf(new).any() else float(np.nanmean(new / losses(incumbent)))
+def _losses(
+    model: Model, history: History, weather: Weather, method: Method, rows: Ints, outcome: Floats
+) -> Floats:
+    """By lead, from the origins in these rows of the history."""
+    park, found = model.park, []
+    leads = np.unique([park.steps(hours=hours) for hours in LEAD_HOURS])
+    past = history.between(history.first, history.first + int(rows[0]))
+    forecaster = Forecaster(park, model, past, weather, method=method, calibrating=False)
+    for row in rows.tolist():
+        forecaster.update(history.between(forecaster.origin + 1, history.first + row + 1))
+        shares = forecaster.forecast(PATHS).power[leads - 1] / np.array(park.rated_kw)[:, None]
+        if not np.isfinite(shares).all():
+            return np.full(len(leads), np.inf)
+        quantiles = np.moveaxis(summarise(shares, DEFAULT_LEVELS).quantiles, 0, -1)
+        found.append(pinball(outcome[row + leads], quantiles, np.array(DEFAULT_LEVELS)))
+    return known_mean(np.hstack(found), axis=1) + NEGLIGIBLE_LOSS

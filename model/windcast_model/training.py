@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 from windcast_model.arrays import Floats, Mask
 from windcast_model.direct.blend import Blend, fit_blend
 from windcast_model.direct.features import past_of
-from windcast_model.lasso.path import Hint
 from windcast_model.operation.curve import fit_curves
 from windcast_model.operation.outages import Outages, fit_outages
 from windcast_model.operation.screening import screen, unplanned
 from windcast_model.paper.candidates import NEIGHBOURS
 from windcast_model.paper.fit import Effort, fit_paper
+from windcast_model.paper.head_start import HeadStart
 from windcast_model.paper.model import PaperModel
 from windcast_model.paper.window import borrowers
 from windcast_model.park import History, Park
@@ -57,13 +57,13 @@ def fit(
     *,
     method: Method = "windcast",
     neighbours: int = NEIGHBOURS,
-    hints: dict[str, Hint] | None = None,
+    head_start: HeadStart | None = None,
     workers: Workers | None = None,
     progress: Progress = lambda _: None,
 ) -> Model:
     """Fit on all of `history`. The result does not depend on the workers.
 
-    `hints` from a fit on nearly the same window save time. They are replaced by this fit's.
+    A `head_start` from a fit on nearly the same window saves time, and is brought up to date.
     """
     history = _trimmed(history)
     curves = fit_curves(*unplanned(history, park))
@@ -79,7 +79,10 @@ def fit(
         done += share / (WHOLE_OVER_PAPER if method == "windcast" else 1)
         progress(min(done, 1))
 
-    effort = Effort(workers or Workers(), neighbours, advance, {} if hints is None else hints)
+    effort = Effort(workers or Workers(), neighbours, advance, head_start or HeadStart())
+    measured = np.ravel(np.isfinite(readings).any(axis=(0, 2)))
+    kind = [park.size, neighbours, *measured, *borrowers(readings).ravel()]
+    effort.head_start.begin(history.end // park.per_day, kind)
     with threadpool_limits(1):
         paper = fit_paper(park, history.first, readings, effort)
         if method == "windcast":

@@ -7,6 +7,7 @@ from tests.support.parks import RATED_KW, copy_of, la_haute_borne, power_curve, 
 from windcast_model import training
 from windcast_model.forecast import Mode
 from windcast_model.forecaster import Forecaster
+from windcast_model.paper.head_start import HeadStart
 from windcast_model.paper.terms import Series
 from windcast_model.park import History, Park
 
@@ -177,3 +178,23 @@ def test_on_a_real_park_the_model_beats_persistence_and_its_volatility_stays_bou
     ours, persistence = np.nanmean(errors, axis=(0, 2, 3))
     assert ours < 0.95 * persistence
     assert model.paper.growth.max() < 1
+
+
+@pytest.mark.parametrize(("days_later", "shortcut"), [(1, True), (8, False)])
+def test_a_refit_with_a_head_start_forecasts_as_one_from_cold(fitted, days_later, shortcut):
+    park, history, _ = fitted
+    head_start, shift = HeadStart(), 144 * days_later
+    earlier, later = (
+        history.between(history.first + k, history.first + k + 5000) for k in (0, shift)
+    )
+    training.fit(park, earlier, method="paper", head_start=head_start)
+    first_pass = head_start.arrays["main"]
+    warm, cold = (
+        Forecaster(park, training.fit(park, later, method="paper", head_start=start), later)
+        .forecast()
+        .power_summary([0.1, 0.5, 0.9])
+        .quantiles[:, :36, :2]
+        for start in (head_start, None)
+    )
+    assert (head_start.arrays["main"] is first_pass) == shortcut
+    assert np.abs(warm - cold).mean() < 0.01 * RATED_KW

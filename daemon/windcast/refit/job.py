@@ -10,6 +10,7 @@ from windcast.storage.records import load_weather
 from windcast.storage.shelf import Shelf
 from windcast.storage.store import Store
 from windcast_model import gate, training
+from windcast_model.paper.head_start import HeadStart
 from windcast_model.training import Model, Progress
 from windcast_model.workers import Workers
 
@@ -44,20 +45,22 @@ def refit(
         history = store.history(first, end)
         weather = load_weather(store.db, first * park.step_seconds, end * park.step_seconds)
     # An import or a command asks for a fresh search.
-    hints = shelf.hints() if incumbent else {}
+    head_start = shelf.head_start() if incumbent else HeadStart()
     model = training.fit(
         park,
         history.between(first, window_end),
         weather,
         method=method,
         neighbours=config.refit.neighbours,
-        hints=hints,
+        head_start=head_start,
         workers=workers,
         progress=progress,
     )
     if defect := gate.defect(model):
         raise RefusedError(f"the new model is not used: {defect}")
-    ratio = gate.loss_ratio(model, incumbent, history, weather, method) if incumbent else None
+    ratio = (
+        gate.loss_ratio(model, incumbent, history, weather, method, workers) if incumbent else None
+    )
     if incumbent and ratio is None:
         raise RefusedError(
             "the new model is not used: there are too few recent readings to test it"
@@ -76,5 +79,5 @@ def refit(
         "due": end,
         "loss_ratio": ratio,
     }
-    shelf.put(model, notes, hints)
+    shelf.put(model, notes, head_start)
     return model

@@ -1,16 +1,17 @@
 """The folder of model files, and the pointer to the one in use."""
 
-import json
 import time
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from windcast import __version__
 from windcast.errors import WindcastError
 from windcast.storage.atomic import replacing
 from windcast.storage.model_file import save_model
-from windcast_model.lasso.path import Hint
+from windcast_model.paper.head_start import HeadStart
 from windcast_model.training import Model
 
 KEPT = 5  # models, besides the one in use
@@ -27,7 +28,8 @@ def _written(file: Path) -> tuple[float, str]:
 class Shelf:
     def __init__(self, directory: Path) -> None:
         self._folder = directory / "models"
-        self._pointer, self._hints = self._folder / "current", self._folder / "hints.json"
+        self._pointer = self._folder / "current"
+        self._head_start = self._folder / f"head-start-{__version__}"  # no other version reads it
 
     def path(self, model_id: str) -> Path:
         return self._folder / f"{model_id}.npz"
@@ -51,34 +53,26 @@ class Shelf:
             return None
         return status.st_ino, status.st_mtime_ns
 
-    def hints(self) -> dict[str, Hint]:
-        """Where the last fit's searches ended. They only save time, so they may be lost."""
+    def head_start(self) -> HeadStart:
+        """What the last fit left for the next. It only saves time, so it may be lost."""
         try:
-            table = json.loads(self._hints.read_bytes())
-            return {
-                name: Hint(int(row[0]), np.array(row[1:], np.int64)) for name, row in table.items()
-            }
-        except (OSError, ValueError, TypeError, LookupError, AttributeError):
-            return {}
+            with np.load(self._head_start, allow_pickle=False) as arrays:
+                return HeadStart(dict(arrays))
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return HeadStart()
 
     def use(self, model_id: str) -> None:
         with replacing(self._pointer) as file:
             file.write(f"{model_id}\n".encode())
 
-    def put(
-        self, model: Model, notes: dict[str, Any], hints: dict[str, Hint] | None = None
-    ) -> None:
+    def put(self, model: Model, notes: dict[str, Any], head_start: HeadStart | None = None) -> None:
         """Store a model, put it in use, and drop the oldest."""
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             save_model(model, self.path(model.id), notes)
             self.use(model.id)
-            with replacing(self._hints) as file:
-                table = {
-                    name: [hint.point, *hint.columns.tolist()]
-                    for name, hint in (hints or {}).items()
-                }
-                file.write(json.dumps(table).encode())
+            with replacing(self._head_start) as file:
+                np.savez(file, allow_pickle=False, **(head_start or HeadStart()).arrays)
             for old in [other for other in self.ids() if other != model.id][KEPT:]:
                 self.path(old).unlink(missing_ok=True)
             for partial in self._folder.glob(".*.partial"):

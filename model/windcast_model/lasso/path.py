@@ -42,6 +42,7 @@ class Hint:
 
     point: int  # on the grid
     columns: Ints  # that had a coefficient there or next to it
+    settled: bool = False  # the point stands, unless it now has too many terms
 
 
 class Problem:
@@ -183,7 +184,8 @@ def select(problem: Problem, most_terms: int, hint: Hint | None = None) -> tuple
     best = 0 if hint is None else hint.point
     bic(best, None if hint is None else hint.columns)
     patience = PATIENCE if hint is None else 1
-    if problem.largest > active_set.TOLERANCE:
+    stands = hint is not None and hint.settled and bic(best) < np.inf
+    if problem.largest > active_set.TOLERANCE and not stands:
         while hint is None and best + 3 <= GRID_POINTS:
             if bic(best) - bic(best + 3) < 3 * STEEP * price:
                 break

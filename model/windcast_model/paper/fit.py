@@ -12,13 +12,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from windcast_model.arrays import Floats, Mask
-from windcast_model.lasso.path import Hint
 from windcast_model.paper import bootstrap, stability
 from windcast_model.paper.candidates import (
     NEIGHBOURS,
     all_thresholds,
     sources,
 )
+from windcast_model.paper.head_start import HeadStart
 from windcast_model.paper.model import PaperModel
 from windcast_model.paper.regression import Regression
 from windcast_model.paper.terms import TERM, Equation, Series, Terms, merged
@@ -33,6 +33,7 @@ WEIGHT_FLOOR_LEVEL = 0.5
 SAMPLE_ROWS = 2000  # of the state, for the stability analysis
 
 _WIND_SERIES = {series for series in Series if series.name.startswith("WIND")}
+_VOLATILITIES = [equation for equation in Equation if equation.is_volatility]
 _FED_BACK = {Series.WIND_VOLATILITY, Series.WIND_VOLATILITY_ROOT, Series.POWER_VOLATILITY_ROOT}
 
 
@@ -43,8 +44,7 @@ class Effort:
     workers: Workers = field(default_factory=Workers)
     neighbours: int = NEIGHBOURS
     advance: Callable[[float], None] = lambda _: None  # takes a share of a whole fit
-    # By the name of each lasso problem: where to start, and afterwards where it ended.
-    hints: dict[str, Hint] = field(default_factory=dict)
+    head_start: HeadStart = field(default_factory=HeadStart)  # read, and then brought up to date
 
 
 def fit_paper(
@@ -88,31 +88,37 @@ def fit_paper(
                 window.covers_year,
                 responses[:, v, i],
                 weights[:, v, i],
-                effort.hints.get(name),
+                effort.head_start.hint(name),
             )
             for name, (v, i) in wanted.items()
         )
         tables = []
         for name, (table, hint) in zip(wanted, effort.workers.run(regressions), strict=True):
             tables.append(table)
-            effort.hints[name] = hint
+            effort.head_start.keep(name, hint)
             effort.advance(1 / (2 * PASSES * len(wanted)))
         return stability.stabilised(merged(np.concatenate(tables)), park, _sample(state))
 
     for number in range(1 if trial else PASSES):
-        means = fit_stage(number, False, window.readings, weights)
-        state = window.filter(merged(np.concatenate([means, volatilities])), correlation, state)
-        known = set(Series) - absent - (set() if len(volatilities) else _FED_BACK)
-        sizes: Floats = np.abs(window.rows(state, Series.WIND_RESIDUAL, Series.POWER_RESIDUAL))
-        sizes[:, 1] = np.cbrt(sizes[:, 1])
-        volatilities = fit_stage(number, True, sizes, window.targets.astype(np.float64))
-        terms = merged(np.concatenate([means, volatilities]))
+        terms = None if number else effort.head_start.first_pass(label)
+        if terms is None:
+            means = fit_stage(number, False, window.readings, weights)
+            state = window.filter(merged(np.concatenate([means, volatilities])), correlation, state)
+            known = set(Series) - absent - (set() if number else _FED_BACK)
+            sizes: Floats = np.abs(window.rows(state, Series.WIND_RESIDUAL, Series.POWER_RESIDUAL))
+            sizes[:, 1] = np.cbrt(sizes[:, 1])
+            volatilities = fit_stage(number, True, sizes, window.targets.astype(np.float64))
+            terms = merged(np.concatenate([means, volatilities]))
+        if number == 0:
+            effort.head_start.keep(label, terms)
+            volatilities = terms[np.isin(terms["equation"], _VOLATILITIES)]
         state = window.filter(terms, correlation, state)
         known = set(Series) - absent
         residuals = bootstrap.standardised(state[window.depth :], window.targets)
         correlation = bootstrap.correlation(residuals)
         weights = _inverse_variances(window, state)
 
+    assert terms is not None
     return PaperModel(
         terms,
         window.bounds,

@@ -197,21 +197,25 @@ def _evaluate(
     size, width = out.shape
     weights, floors, sources = scratch
     for i in range(size):
-        # First each regressor's coefficient at this time of day and year.
-        count, weight, owner = 0, np.float32(0), equation * size + i
-        for row in range(np.uint64(program.starts[owner]), np.uint64(program.starts[owner + 1])):
+        owner = equation * size + i
+        rows = range(np.uint64(program.starts[owner]), np.uint64(program.starts[owner + 1]))
+        if width == 1:  # the filter, whose vector loop runs over the terms
+            total = np.float32(0)
+            for row in rows:
+                season = diurnal[program.diurnal[row]] * annual[program.annual[row]]
+                value = max(flat[np.uint64(cell - program.back[row])], program.threshold[row])
+                total += program.coefficient[row] * season * value
+            out[i, 0] = total
+            continue
+        # Each regressor's coefficient at this time of day and year, and then four at a time.
+        count, weight = 0, np.float32(0)
+        for row in rows:
             season = diurnal[program.diurnal[row]] * annual[program.annual[row]]
             weight += program.coefficient[row] * season
             weights[count], floors[count] = weight, program.threshold[row]
             sources[count] = (cell - program.back[row]) * width
             count += program.closes[row]
             weight *= np.float32(1 - program.closes[row])
-        if width == 1:  # the filter; setting up the vector loop would cost more than this
-            total = np.float32(0)
-            for k in range(count):
-                total += weights[k] * max(flat[sources[k]], floors[k])
-            out[i, 0] = total
-            continue
         for k in range(count, count + 3):
             weights[k], floors[k], sources[k] = 0, 0, cell * width
         for p in range(width):
