@@ -45,7 +45,6 @@ def latencies(client, park, history, first, count):
 
 def spread(values):
     values = list(values)
-    print(sorted(round(v) for v in values))  # DBG
     return f"median {statistics.median(values):.0f} ms, worst {max(values):.0f} ms of {len(values)}"
 
 

@@ -8,13 +8,13 @@ groups:
         annotations:
           summary: "The daemon does not answer."
           action: "Read `journalctl -u windcast@PARK`, and start the unit."
-      - alert: WindcastBrokerLost
-        expr: windcast_broker_connected == 0
-        for: 10m
+      - alert: WindcastNotReady
+        expr: windcast_ready == 0
+        for: 25m
         labels: {severity: critical}
         annotations:
-          summary: "The daemon has no connection to the broker."
-          action: "`windcast status` names the cause: address, login, certificate or client id."
+          summary: "The daemon cannot connect, store or publish."
+          action: "`windcast status` names the cause, such as a login, a certificate or a denied topic."
       - alert: WindcastForecastLate
         expr: time() - windcast_last_forecast_timestamp_seconds > 2.5 * windcast_step_seconds
         for: 5m

@@ -18,17 +18,17 @@ tests:
               action: "Read `journalctl -u windcast@PARK`, and start the unit."
   - interval: 1m
     input_series:
-      - series: 'windcast_broker_connected'
+      - series: 'windcast_ready'
         values: '1x59 0x60'
     alert_rule_test:
-      - {eval_time: 55m, alertname: WindcastBrokerLost}
+      - {eval_time: 55m, alertname: WindcastNotReady}
       - eval_time: 2h
-        alertname: WindcastBrokerLost
+        alertname: WindcastNotReady
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations:
-              summary: "The daemon has no connection to the broker."
-              action: "`windcast status` names the cause: address, login, certificate or client id."
+              summary: "The daemon cannot connect, store or publish."
+              action: "`windcast status` names the cause, such as a login, a certificate or a denied topic."
   - interval: 1m
     input_series:
       - series: 'windcast_last_forecast_timestamp_seconds'
@@ -133,12 +133,12 @@ tests:
   - interval: 1m
     input_series:
       - series: 'windcast_model_trained_until_timestamp_seconds'
-        values: '0x12000'
+        values: '0+60x59 -700000x120'
       - series: 'windcast_refit_period_seconds'
-        values: '86400x12000'
+        values: '86400x180'
     alert_rule_test:
       - {eval_time: 55m, alertname: WindcastModelOld}
-      - eval_time: 195h
+      - eval_time: 3h
         alertname: WindcastModelOld
         exp_alerts:
           - exp_labels: {severity: warning}

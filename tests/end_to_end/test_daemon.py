@@ -126,3 +126,4 @@ def test_the_demo_publishes_its_forecasts_and_leaves_nothing_listening(site):
     metrics = next(line for line in lines if line.startswith("Metrics"))
     assert not accepts(int(subscribe[subscribe.index("-p") + 1]))
     assert not accepts(int(metrics.removesuffix("/metrics").rpartition(":")[2]))
+    assert list(site.folder.iterdir()) == []

@@ -120,13 +120,14 @@ def test_a_stopped_turbine_is_not_restarted_at_once_and_does_not_becalm_the_othe
     assert stopped[1] == pytest.approx(running[1], rel=0.03)
 
 
-def test_gaps_of_weeks_and_sensor_faults_do_not_poison_the_fit(fitted):
+def test_gaps_of_weeks_sensor_faults_and_curtailment_do_not_poison_the_fit(fitted):
     park, history, clean = fitted
     window = until(history, clean.end)
     window.power[1000:3500, 0] = window.wind_speed[1000:3500, 0] = np.nan
     window.power[5000:6500] = window.wind_speed[5000:6500] = np.nan
     window.wind_speed[7000:7200, 1] = 999
     window.power[7500:7800, 0] = 0
+    window.power[3600:4800] = window.power[3600:4800].clip(max=300)
     history = until(history, windy_end(history))
     one, other = (
         Forecaster(park, model, history).forecast().power_summary([0.1, 0.5, 0.9]).quantiles[:, :6]

@@ -6,6 +6,7 @@ where its id would mean another message, and nothing stale is sent again.
 
 import contextlib
 import logging
+import math
 import queue
 import secrets
 import socket
@@ -32,6 +33,7 @@ INBOX_MESSAGES = 300  # when it is full, the socket is not read and the broker h
 RECONNECT_SECONDS = (0.5, 10)  # the first wait, which doubles, and the longest
 STEADY_SECONDS = 30  # a connection that ends sooner was dropped
 SUSPICIOUS_DROPS = 3  # on end
+USUAL_LIMIT = 64_000  # bytes; a smaller message is never held back on a mere suspicion
 UNSUPPORTED_VERSION, SESSION_TAKEN_OVER = 132, 142
 
 
@@ -187,13 +189,14 @@ class Link:
     def _explain_loss(self, drops: int) -> None:
         url, taken_over = self._settings.url, self._code and self._code.value == SESSION_TAKEN_OVER
         size = self.outbox.largest_unconfirmed()
-        if drops >= SUSPICIOUS_DROPS and size > 1000 and not taken_over:
-            self.outbox.largest = size
+        if drops >= SUSPICIOUS_DROPS and size > USUAL_LIMIT and not taken_over:
+            self.outbox.suspect(size)
             self._report(f"{url} drops the connection at a message of {size} bytes")
         elif drops >= SUSPICIOUS_DROPS or taken_over:
+            other = f", or else the broker does not take a message of {size} bytes" if size else ""
             self._report(
                 f"{url} keeps dropping the connection: another client probably uses the client id"
-                f" {self._id!r}; give each its own mqtt.client_id"
+                f" {self._id!r} (see mqtt.client_id){other}"
             )
         else:
             self._report(f"lost the connection to {url}")
@@ -213,7 +216,7 @@ class Link:
             return
         if isinstance(connection := client.socket(), socket.socket):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.outbox.largest = getattr(told, "MaximumPacketSize", self.outbox.largest)
+        self.outbox.stated_limit = getattr(told, "MaximumPacketSize", math.inf)
         self.client, self.problem = client, None
         if self._lasting:
             log.info("connected to %s with MQTT %s", self._settings.url, self.version)
@@ -228,9 +231,11 @@ class Link:
         self.subscribed_at = time.monotonic()
 
     def _on_publish(self, _: Any, __: Any, message_id: int, code: ReasonCode, ___: Any) -> None:
+        denial = f"the broker denied publishing to {self.outbox.topic_of(message_id) or 'a topic'}:"
         if code.is_failure:
-            topic = self.outbox.topic_of(message_id) or "a topic"
-            self._report(f"the broker denied publishing to {topic}: {code}; check its ACL")
+            self._report(f"{denial} {code}; check its ACL")
+        elif self._lasting and self.problem and self.problem.startswith(denial):
+            self.problem = None
 
     def _on_disconnect(self, _: Any, __: Any, ___: Any, code: ReasonCode, ____: Any) -> None:
         self._code = self._code or code

@@ -5,10 +5,13 @@ While offline, paho would queue without bound and send hours of stale forecasts 
 
 import logging
 import math
+import time
 
 import paho.mqtt.client as paho
 
 log = logging.getLogger(__name__)
+
+SUSPICION_SECONDS = 3600
 
 
 class Outbox:
@@ -17,7 +20,17 @@ class Outbox:
         self._waiting: dict[str, None] = {}  # in order
         self._sending: dict[str, paho.MQTTMessageInfo] = {}
         self._client: paho.Client | None = None
-        self.largest: float = math.inf  # the broker's limit in bytes, if it is known
+        self.stated_limit = math.inf  # in bytes; an MQTT 5 broker may give one
+        self._suspected = (math.inf, 0.0)  # a size, and until when by the monotonic clock
+
+    def suspect(self, size: int) -> None:
+        """Hold messages of this size back for a while: one over the limit ends each connection."""
+        self._suspected = size, time.monotonic() + SUSPICION_SECONDS
+
+    def _fits(self, topic: str, payload: bytes) -> bool:
+        size, until = self._suspected
+        limit = min(self.stated_limit, size if time.monotonic() < until else math.inf)
+        return len(payload) + len(topic.encode()) + 16 <= limit
 
     def put(self, topic: str, payload: bytes) -> None:
         self._latest[topic] = payload
@@ -41,7 +54,7 @@ class Outbox:
         for topic in [topic for topic in self._waiting if topic not in sending]:
             del self._waiting[topic]
             payload = self._latest[topic]
-            if len(payload) + len(topic.encode()) + 16 <= self.largest:
+            if self._fits(topic, payload):
                 sending[topic] = client.publish(topic, payload, 1, retain=True)
                 continue
             log.error(

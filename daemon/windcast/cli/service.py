@@ -30,7 +30,7 @@ def demo(
     ] = None,
     pause: Annotated[
         float, typer.Option(min=0, max=600, metavar="SECONDS", help="Time between intervals.")
-    ] = 0.5,
+    ] = 1,
 ) -> None:
     """Forecast a real park through a broker of its own, and show it live."""
     from windcast.demo.run import run_demo

@@ -33,6 +33,7 @@ from windcast_model.workers import on_threads
 
 DATA = Path(__file__).parent / "data" / "la-haute-borne.csv.gz"
 CREDIT = "La Haute Borne, France. Data: ENGIE, Licence Ouverte 2.0, as of 2019-10-09"
+OFFERED = Path("windcast-demo.toml")
 RATED_KW = 2050
 REPLAY_FROM = 1420070400  # 2015-01-01; the year before is the history
 PATIENCE_SECONDS = 180  # for a forecast; the first may have to wait for the compiler
@@ -64,7 +65,7 @@ def run_demo(steps: int | None, pause: float) -> None:
         print("Starting the daemon.", flush=True)
         _await_forecast(link, daemon, folder, int(past["time"].max()))
         outcome = table.groupby("time")["power"].sum(min_count=config.layout.size)
-        show = stack.enter_context(live_view(config, folder / "windcast.toml", outcome, CREDIT))
+        show = stack.enter_context(live_view(config, _offer(stack, folder), outcome, CREDIT))
         for readings in islice(by_interval(as_readings([future])), steps):
             started = time.monotonic()
             send_interval(link, topics, readings)
@@ -93,8 +94,20 @@ def _start_park(stack: ExitStack, folder: Path, turbines: list[str]) -> Config:
         listen=f"127.0.0.1:{http_port}",
         clock="telemetry",
     )
+    text = text.replace('"state"', json.dumps(str(folder / "state"), ensure_ascii=False))
     (folder / "windcast.toml").write_text(text, encoding="utf-8")
     return load_config(folder / "windcast.toml")
+
+
+def _offer(stack: ExitStack, folder: Path) -> Path:
+    """The config under a name that the docs can give, unless that is taken or cannot be made."""
+    with suppress(OSError):
+        if OFFERED.is_symlink() and not OFFERED.exists():  # left by a demo that was killed
+            OFFERED.unlink()
+        OFFERED.symlink_to(folder / "windcast.toml")
+        stack.callback(OFFERED.unlink, missing_ok=True)
+        return OFFERED
+    return folder / "windcast.toml"
 
 
 @contextmanager

@@ -15,7 +15,7 @@ KEPT_READINGS = 5000  # of each turbine, the highest
 BAND = 0.03  # the scatter of means at rated power, as a share of it
 
 TEMPLATE = """\
-# windcast's config. A setting that is commented out shows its default.
+# windcast's config. A setting that is commented out shows its default, or an example.
 
 [park]
 name = {name}  # appears in the topics
@@ -27,12 +27,22 @@ step_minutes = {step}  # the length of an interval: 10, 15, 30 or 60
 [mqtt]
 url = {url}
 # prefix = "windcast"  # topics are PREFIX/PARK/telemetry/TURBINE and so on
+# For a login, or for a gateway's own topic:
+# username = "windcast"
+# password_file = "password"
+# topics.telemetry = "plant/{{turbine}}/data"
+
+[telemetry]
+# format = "windcast"  # or json, telegraf, kepware, opcua, influx, value, sparkplug
+# signals = {{ power = "power", wind_speed = "wind_speed" }}  # the gateway's names for them
+# power_unit = "kW"
+# stamps = "start"  # or "end", if a time names the end of its interval
 
 [storage]
 directory = "state"  # relative to this file
 
 [http]
-listen = {listen}  # /metrics, /healthz and /readyz
+listen = {listen}  # the status page at /, and /metrics
 
 [clock]
 source = {clock}  # "wall" for a live park; "telemetry" for replays, takes the readings' time
@@ -46,6 +56,15 @@ source = {clock}  # "wall" for a live park; "telemetry" for replays, takes the r
 # every_hours = 24
 # window_days = 365
 # cores = 1
+
+[market]
+# timezone = "UTC"
+# block_minutes = 15
+
+# Weather forecasts about halve the error a day ahead. Open-Meteo is free for non-commercial use.
+# [weather.open_meteo]
+# latitude = 48.45
+# longitude = 5.59
 """
 
 

@@ -1,5 +1,6 @@
 """The one loop that owns the daemon's state."""
 
+import gc
 import logging
 import math
 import statistics
@@ -63,6 +64,7 @@ class Daemon:
         self._store_problem: str | None = None
         self.status: Payload = {}
         self.last_turn = time.monotonic()
+        metrics.ready.set_function(lambda: not self.obstacles())
 
     def run(self, stop: threading.Event) -> None:
         self._notifier.send("READY=1")
@@ -139,6 +141,10 @@ class Daemon:
     def _forecast(self, origin: int) -> None:
         with self._metrics.forecast_time.time():
             forecast = self.publisher.publish(self.engine.forecast(origin), self._troubles(origin))
+        if self.publisher.count == 1:
+            # The compiler's objects stay for good, and each full collection of them costs 0.1 s.
+            gc.collect()
+            gc.freeze()
         with self._store.db.transaction():
             self.publisher.record(forecast)
             self.engine.save_ledger()

@@ -5,6 +5,7 @@ the stored readings.
 """
 
 import logging
+import math
 from typing import Any
 
 from windcast.config import Config
@@ -85,9 +86,16 @@ class Engine:
         else:
             forecaster = self._rebuilt(origin)
         self._forecaster, self._weather_changed = forecaster, False
+        forecast = forecaster.forecast(self._config.forecast.paths)
+        wind = 0 if forecast.wind_speed is None else forecast.wind_speed.sum()
+        if self.model and not math.isfinite(forecast.power.sum() + wind):
+            log.error("model %s gives numbers that are not finite, and is dropped", self.model.id)
+            self.model, self.notes, self._forecaster = None, {}, None
+            return self.forecast(origin)
         start, step = (origin + 1) * self._park.step_seconds, self._park.step_seconds
-        limits = stored_limits(self._store.db, start, start + self._park.horizon * step)
-        return limited(forecaster.forecast(self._config.forecast.paths), limits)
+        return limited(
+            forecast, stored_limits(self._store.db, start, start + self._park.horizon * step)
+        )
 
     def _rebuilt(self, origin: int) -> Forecaster:
         ledger, model, oldest = self._ledger, self.model, origin - self._memory

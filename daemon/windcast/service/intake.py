@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field
 
-from windcast.broker.fields import RejectedError
+from windcast.broker.fields import Reason, RejectedError
 from windcast.broker.link import Link, Message
 from windcast.broker.topics import Topics
 from windcast.config import Config
@@ -167,3 +167,7 @@ class Intake:
                 error,
                 extra={"kind": error.reason},
             )
+        except Exception:
+            # Unacknowledged, the message would come again and end every restart in the same way.
+            self._metrics.rejected.labels(Reason.MALFORMED).inc()
+            log.exception("could not read a message on %s", quoted(message.topic, 120))

@@ -30,6 +30,7 @@ class Metrics:
         period = 3600 * config.refit.every_hours
         self._gauge("refit_period_seconds", "The time between refits.").set(period)
 
+        self.ready = self._gauge("ready", "1 while /readyz answers 200.")
         self.connected = self._gauge("broker_connected", "1 while connected to the broker.")
         self.messages = self._counter("messages_received", "Messages taken from the broker.")
         self.rejected = self._counter("messages_rejected", "Messages refused.", "reason")

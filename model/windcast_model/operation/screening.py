@@ -16,6 +16,7 @@ POSSIBLE_WIND = (0.0, 60.0)  # m/s, as a mean over an interval
 POSSIBLE_POWER = (-0.1, 1.25)  # share of rated power
 CALM = 1.0  # m/s; an anemometer may truly rest below this
 POWER_WITHOUT_WIND = 0.15  # share of rated power that is impossible in a calm
+NEAR_RATED = 0.97  # from this share of rated power on, flat output is normal
 FROZEN_ROWS = 6  # equal wind speeds on end
 DEAD_LINK_ROWS = 3  # equal wind speeds and equal powers on end
 LOOK_BACK = FROZEN_ROWS  # rows that a verdict depends on
@@ -54,7 +55,7 @@ def plausible(history: History, park: Park) -> tuple[Floats, Floats]:
     wind = _within(history.wind_speed, POSSIBLE_WIND)
     power = _within(history.power / park.rated_kw, POSSIBLE_POWER)
     same_wind = _repeats(wind) & (wind >= CALM)
-    dead = run_length(same_wind & _repeats(power) & (power > STANDSTILL) & (power < 0.97))
+    dead = run_length(same_wind & _repeats(power) & (power > STANDSTILL) & (power < NEAR_RATED))
     dead_link = dead >= DEAD_LINK_ROWS - 1
     frozen = run_length(same_wind) >= FROZEN_ROWS - 1
     stuck_at_rest = (wind < CALM) & (power > POWER_WITHOUT_WIND)
@@ -77,13 +78,11 @@ def screen(history: History, park: Park, curves: Floats) -> Screened:
     neighbours = known_mean(np.where(producing, power, np.nan), axis=1)[:, None]
     good_wind = np.where(np.isnan(wind), neighbours > GOOD_NEIGHBOURS, expected > GOOD_WIND)
     least = LIMIT_SHARE * expected_power(curves, wind - LIMIT_WIND_MARGIN) - LIMIT_MARGIN
+    # Without a wind speed, a set point and a stuck meter look alike, and both tend to stay.
+    flat = np.isnan(wind) & _repeats(power) & (power > GOOD_WIND) & (power < NEAR_RATED)
+    limited = producing & ((power < least) | (run_length(flat) >= FROZEN_ROWS - 1))
     status = np.select(
-        [
-            history.is_planned,
-            good_wind & (power <= STANDSTILL),
-            producing & (power < least),
-            producing,
-        ],
+        [history.is_planned, good_wind & (power <= STANDSTILL), limited, producing],
         [Status.PLANNED, Status.STOPPED, Status.LIMITED, Status.RUNNING],
         Status.UNKNOWN,
     )

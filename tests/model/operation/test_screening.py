@@ -60,6 +60,13 @@ def test_without_wind_speeds_the_neighbours_show_a_stop():
     assert status[:, 0].tolist() == [Status.STOPPED, Status.UNKNOWN]
 
 
+def test_flat_output_below_rated_power_is_a_real_limit_with_or_without_wind_speeds():
+    assert (screened(14 + np.arange(9) / 9, [900] * 9).status == Status.LIMITED).all()
+    meter = screened([np.nan] * 7, [900] * 7)
+    assert meter.status[:, 0].tolist() == [Status.RUNNING] * 5 + [Status.LIMITED] * 2
+    assert np.isfinite(meter.power).all()
+
+
 def test_the_power_curve_ignores_stops():
     park, history = simulated_park(60, turbines=1)
     history.power[: len(history) // 3] = 0

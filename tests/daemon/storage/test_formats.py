@@ -1,0 +1,38 @@
+"""State that an earlier version wrote has to open whole. The fixtures are never made again."""
+
+import numpy as np
+
+from tests.support.processes import ROOT
+from windcast.config import load_config
+from windcast.service.engine import Engine
+from windcast.service.scoreboard import Scoreboard
+from windcast.storage import archive, records, upkeep
+from windcast_model.park import Park
+from windcast_model.products.limits import Limit
+
+START = 1577836800
+
+
+def test_format_1(site):
+    """A simulated hourly park: 35 days of readings, a model of the first 30, and weather."""
+    site.configure(Park(("T1", "T2"), (2000.0, 2000.0), 3600))
+    upkeep.restore(ROOT / "tests/fixtures/state-1.zip", site.folder / "state")
+    readings = site.stored()
+    assert [r.time for r in readings[::2]] == list(range(START, START + 35 * 86400, 3600))
+    assert round(sum(r.power for r in readings)) == 817867
+    with site.store() as store:
+        db, end = store.db, START + 35 * 86400
+        assert len(records.stored_runs(db, 0, end)) == 70
+        assert records.stored_limits(db, 0, 2**40) == [Limit("T1", end + 36000, end + 72000, 0)]
+        assert len(records.load_ledger(db, 3600).scores) > 10
+        assert Scoreboard(store).table()
+        said = archive.recall(db, "forecast/park")
+        engine = Engine(load_config(site.config), store)
+        engine.follow_shelf()
+        assert engine.model.blend.weather
+        forecast = engine.forecast(end // 3600 - 1)
+    assert (forecast.model, forecast.mode) == (said["model"], "normal")
+    # A later version may draw other paths from the same model.
+    np.testing.assert_allclose(
+        forecast.power_summary().mean[:, -1], said["power_kw"]["mean"], atol=80
+    )
