@@ -59,7 +59,7 @@ def main(file, rated_kw, start, weather_files):
                 partial(
                     tasks.forecast_origins,
                     planned,
-                    method,
+                    [method],
                     change(model),
                     b.origins,
                     history,
@@ -70,7 +70,7 @@ def main(file, rated_kw, start, weather_files):
                 for b, model in zip(planned.blocks, whole.models, strict=True)
             )
             found[name] = Prediction(
-                np.concatenate([p.prediction.power for p in workers.run(work)]), None
+                np.concatenate([p[method].prediction.power for p in workers.run(work)]), None
             )
     found["+ calibration (windcast)"] = whole.predictions["windcast"]
     table = scores.score_table(

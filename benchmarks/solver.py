@@ -22,8 +22,16 @@ from windcast_model.lasso.path import GRID_RATIO, Problem
 from windcast_model.paper.terms import Equation
 from windcast_model.workers import Workers
 
-PEERS = ("scikit-learn", "scikit-learn with Gram", "celer", "skglm", "adelie")
-PATIENCE = 45  # times windcast's own time, after which a peer's solving is stopped
+PEERS = (
+    "scikit-learn",
+    "scikit-learn with Gram",
+    "celer",
+    "skglm",
+    "adelie 1e-7",
+    "adelie 1e-9",
+    "adelie 1e-10",
+)
+PATIENCE = 40  # times windcast's own time, after which a peer's solving is stopped
 
 
 def problems():

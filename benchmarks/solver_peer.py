@@ -8,7 +8,7 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-TOLERANCE = 1e-5  # at the usual 1e-4 the peers stop short of windcast's objective
+TOLERANCE = 1e-4  # their default; adelie's is part of its name, and 1e-7 by default
 
 
 def built(p, dtype):
@@ -58,13 +58,14 @@ def solver(name):
         from skglm import Lasso
 
         def path(x, y, grid):
-            lasso = Lasso(fit_intercept=False, warm_start=True, tol=100 * TOLERANCE * grid[-1])
+            lasso = Lasso(fit_intercept=False, warm_start=True, tol=1e-3 * grid[-1])
             return np.array([lasso.set_params(alpha=a).fit(x, y).coef_.copy() for a in grid])
 
         return path
     import adelie
 
     options = {"intercept": False, "early_exit": False, "progress_bar": False}
+    options["tol"] = float(name.split()[1])
     return lambda x, y, grid: adelie.grpnet(
         x, adelie.glm.gaussian(y), lmda_path=grid.astype(x.dtype), **options
     ).betas.toarray()

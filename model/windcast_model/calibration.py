@@ -26,7 +26,7 @@ LEAD_HOURS = (1 / 6, 1, 3, 6, 12, 24, 48)
 HALF_LIFE_DAYS, KEPT_DAYS = 60, 240
 # The belief that no change is needed counts as much as this many days of checks, and one more for
 # two hours of lead, since errors at long leads come in few and long episodes.
-PRIOR_DAYS = 5
+PRIOR_DAYS = 10
 FACTOR_RANGE = (0.6, 1.8)
 TIE = 0.001  # share of rated power
 FEWEST_REPORTING = 0.75  # share of the turbines, for their mean to stand for the park

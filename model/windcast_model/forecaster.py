@@ -1,5 +1,8 @@
 """The one forecaster that the daemon, the backtest and the Python API all drive."""
 
+from collections.abc import Sequence
+from copy import deepcopy
+
 import numpy as np
 
 from windcast_model import calibration
@@ -78,9 +81,14 @@ class Forecaster:
                 reported = np.isfinite(history.power[origin - history.first]).any()
                 if reported and origin not in self.ledger:
                     self._take(history, origin + 1)
-                    paths = self._simulate(self._screened(), calibration.CHECK_PATHS, self._rng())
-                    self.ledger.file(self.park, origin, paths[1])
+                    self._check()
         self._take(history, history.end)
+
+    def _check(self) -> None:
+        assert self._filter
+        paths = self._filter.simulate(calibration.CHECK_PATHS, self._rng())
+        self._blend_into(paths, self._screened())
+        self.ledger.file(self.park, self.origin, paths[1])
 
     def _take(self, history: History, end: int) -> None:
         new = history.between(self._recent.end, end)
@@ -99,14 +107,10 @@ class Forecaster:
         assert self.model
         return screen(self._recent, self.park, self.model.curves)
 
-    def _simulate(
-        self, recent: Screened, count: int, rng: np.random.Generator, factors: Floats | None = None
-    ) -> Floats:
-        """Paths (wind or power, lead, turbine, path) of what the wind allows."""
-        assert self.model and self._filter
-        paths, paper, blend = self._filter.simulate(count, rng), self.model.paper, self._blend
-        if blend is None:
-            return paths
+    def _blend_into(self, paths: Floats, recent: Screened, factors: Floats | None = None) -> None:
+        """Reshape the paper's paths (wind or power, lead, turbine, path), and calibrate them."""
+        assert self.model and self._blend
+        paper, blend = self.model.paper, self._blend
         first, direction = self._recent.first, self._recent.wind_direction
         past = past_of(self.park, first, recent.readings, direction, paper.has_wind)
 
@@ -117,44 +121,61 @@ class Forecaster:
         reshape(paths, paper.has_wind, self.model.curves, paper.bounds, remap)
         if factors is not None:
             calibration.widen_turbines(self.park, paths[1], factors[:, 1], paper.bounds[1])
-        return paths
 
     def forecast(self, paths: int = DEFAULT_PATHS) -> Forecast:
         """The draws are seeded by the origin, so the same inputs give the same forecast."""
+        return self.forecasts(paths, ["windcast" if self._blend else "paper"])[0]
+
+    def forecasts(self, paths: int, methods: Sequence[Method]) -> list[Forecast]:
+        """What each method would give by itself, from one simulation."""
         park, model, rng = self.park, self.model, self._rng()
-        if model:
-            recent = self._screened()
-            wind, power, has_wind = recent.wind, recent.power, model.paper.has_wind
-            self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
-            factors = self.ledger.factors(park, self.origin) if self._checking else None
-            simulated = self._simulate(recent, paths, rng, factors)
-            impose_outages(model.outages, recent, simulated[1], rng)
+        if not (model and self._filter):
+            wind, power = plausible(self._recent, park)
+            simulated = fallback_paths(park, *unplanned(self._recent, park), paths, rng)
+            reason = f"no_model: none is fitted yet; a fit needs {LEAST_DAYS} days of readings"
+            has_wind = bool(np.isfinite(wind).any())
+            return [self._finish(simulated, wind if has_wind else None, power, [reason])] * len(
+                methods
+            )
+        recent, simulated, found = self._screened(), self._filter.simulate(paths, rng), []
+        for count, method in enumerate(methods, 1):
+            own = simulated if count == len(methods) else simulated.copy()
             reasons = self._name(model.borrowed, "new_turbine: too little history of")
-            if self._blend:
+            if method == "windcast" and self._blend:
+                self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
+                self._blend_into(own, recent, self.ledger.factors(park, self.origin))
                 reasons += self._blend.weather_reasons(
                     self.weather, self.origin * park.step_seconds
                 )
-        else:
-            wind, power = plausible(self._recent, park)
-            simulated = fallback_paths(park, *unplanned(self._recent, park), paths, rng)
-            has_wind = bool(np.isfinite(wind).any())
-            reasons = [f"no_model: none is fitted yet; a fit needs {LEAST_DAYS} days of readings"]
+            impose_outages(model.outages, recent, own[1], deepcopy(rng))
+            found.append(
+                self._finish(
+                    own, recent.wind if model.paper.has_wind else None, recent.power, reasons
+                )
+            )
+        return found
+
+    def _finish(
+        self, paths: Floats, wind: Floats | None, power: Floats, reasons: list[str]
+    ) -> Forecast:
+        """`wind` and `power` are the recent readings that are plausible."""
         silent = np.isnan(self._recent.power[-1])
         reasons += self._name(silent, "silent: no power reading from")
         reasons += self._name(~silent & np.isnan(power[-1]), "bad_power: impossible or frozen at")
-        if has_wind:
+        if wind is not None:
             bad_wind = ~silent & np.isnan(wind[-1])
             reasons += self._name(bad_wind, "bad_wind: missing, impossible or frozen at")
-        simulated[1] *= np.array(park.rated_kw, np.float32)[:, None]
+        kw = paths[1]
+        kw *= np.array(self.park.rated_kw, np.float32)[:, None]
         return Forecast(
-            park,
+            self.park,
             self.origin,
-            model.id if model else "fallback",
-            Mode.FALLBACK if model is None else Mode.DEGRADED if reasons else Mode.NORMAL,
+            self.model.id if self.model else "fallback",
+            Mode.FALLBACK if not self.model else Mode.DEGRADED if reasons else Mode.NORMAL,
             tuple(reasons),
-            simulated[1],
-            simulated[1],
-            simulated[0] if has_wind else None,
+            kw,
+            kw,
+            None if wind is None else paths[0],
         )
 
     def _name(self, affected: Mask, reason: str) -> list[str]:

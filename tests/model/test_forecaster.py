@@ -199,3 +199,11 @@ def test_a_refit_with_a_head_start_forecasts_as_one_from_cold(fitted, days_later
     )
     assert (head_start.arrays["main"] is first_pass) == shortcut
     assert np.abs(warm - cold).mean() < 0.01 * RATED_KW
+
+
+def test_one_simulation_gives_each_method_its_own_forecast(fitted):
+    park, history, model = fitted
+    together = Forecaster(park, model, history).forecasts(100, ["windcast", "paper"])
+    for method, shared in zip(("windcast", "paper"), together, strict=True):
+        alone = Forecaster(park, model, history, method=method).forecast(100)
+        np.testing.assert_allclose(shared.power, alone.power, atol=0.01)

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from windcast.evaluation.frames import stamps
 from windcast.evaluation.plan import LEVELS
 from windcast.evaluation.ramps import ramp_reliability
-from windcast.evaluation.runner import Results, fan_origins
+from windcast.evaluation.runner import Results
 from windcast.evaluation.scores import SHOWN, capacities, losses, quantiles_of
 from windcast.times import duration
 from windcast_model.arrays import Ints, known_mean
@@ -85,7 +85,7 @@ def error_by_lead(scores: pd.DataFrame) -> Figure:
 
 
 def fan_charts(results: Results, model: str) -> Figure:
-    plan, origins = results.plan, fan_origins(results.plan)
+    plan, origins = results.plan, results.fan_origins
     figure, axes = _panels(len(origins), sharey=True)
     for panel, origin in zip(axes, origins, strict=True):
         if model in results.fans:

@@ -8,8 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from windcast.evaluation import tasks
-from windcast.evaluation.plan import METHODS, Block, Plan
-from windcast_model.arrays import Floats
+from windcast.evaluation.plan import METHODS, Plan
+from windcast_model.arrays import Floats, Ints
 from windcast_model.baselines.protocol import Prediction
 from windcast_model.calibration import Ledger
 from windcast_model.direct.blend import LEAST_WEATHER_DAYS
@@ -20,7 +20,7 @@ from windcast_model.training import Method, Model
 from windcast_model.weather import Weather
 from windcast_model.workers import Workers
 
-ORIGINS_PER_TASK = 100
+ORIGINS_PER_TASK = 60
 FANS = 3
 
 Task = Callable[[], Any]
@@ -32,6 +32,7 @@ class Results:
     plan: Plan
     history: History
     predictions: dict[str, Prediction]  # of the plan's models, and always of persistence
+    fan_origins: list[int]
     fans: dict[str, dict[int, Summary]]
     ramps: dict[str, Floats]  # chances (origin, up or down, start)
     ledger: Ledger
@@ -55,9 +56,12 @@ class Results:
         return notes
 
 
-def fan_origins(plan: Plan) -> list[int]:
-    """Evenly spaced, so that nobody has picked them for their looks."""
-    origins = plan.origins
+def _fan_origins(plan: Plan, history: History) -> list[int]:
+    """Evenly spaced among those with a measured outcome, so nobody has picked them for looks."""
+    gaps = np.isnan(history.power.sum(axis=1)).cumsum()
+    rows = plan.origins - history.first
+    origins = plan.origins[gaps[rows + plan.park.horizon] - gaps[rows] < plan.park.horizon / 10]
+    origins = origins if len(origins) else plan.origins
     return sorted({int(origins[len(origins) * (2 * k + 1) // (2 * FANS)]) for k in range(FANS)})
 
 
@@ -86,39 +90,35 @@ def run(
         ],
     )
     ledger = _joined_ledger(plan, history, fits)
-    names, work = [], []
-    for name in dict.fromkeys([*plan.models, "persistence"]):
-        for k, block in enumerate(plan.blocks):
-            if name not in methods:
-                names.append(name)
-                work.append(
-                    partial(tasks.run_baseline, plan, name, block, *data(block.first, block.until))
-                )
-                continue
-            for origins in _chunks(block):
-                first = int(origins[0]) + 1 - MEMORY_DAYS * plan.park.per_day
-                inputs = (*data(first, int(origins[-1]) + 1), ledger, fan_origins(plan))
-                names.append(name)
-                work.append(
-                    partial(tasks.forecast_origins, plan, name, fits[k][0], origins, *inputs)
-                )
-    parts: dict[str, list[tasks.Forecasts]] = {name: [] for name in names}
-    for name, part in zip(names, stage("Forecasting", work), strict=True):
-        parts[name].append(part)
+    names, fans = [*dict.fromkeys([*plan.models, "persistence"])], _fan_origins(plan, history)
+
+    def forecasting(model: Model | None, origins: Ints) -> Task:
+        first = int(origins[0]) + 1 - MEMORY_DAYS * plan.park.per_day
+        inputs = data(first, int(origins[-1]) + 1)
+        return partial(tasks.forecast_origins, plan, methods, model, origins, *inputs, ledger, fans)
+
+    work = [
+        forecasting(model, origins)
+        for block, (model, _) in zip(plan.blocks, fits, strict=False)
+        for origins in np.array_split(block.origins, -(-len(block.origins) // ORIGINS_PER_TASK))
+    ]
+    for block in plan.blocks:
+        inputs = data(block.first, block.until)
+        baselines = [name for name in names if name not in methods]
+        work += [partial(tasks.run_baseline, plan, name, block, *inputs) for name in baselines]
+    done = stage("Forecasting", work)
+    found = {name: tasks.joined([part[name] for part in done if name in part]) for name in names}
     return Results(
         plan,
         history,
-        {name: _joined([part.prediction for part in found]) for name, found in parts.items()},
-        {name: {k: v for part in parts[name] for k, v in part.fans.items()} for name in methods},
-        {name: np.array([x for part in parts[name] for x in part.ramps]) for name in methods},
+        {name: found[name].prediction for name in names},
+        fans,
+        {name: found[name].fans for name in methods},
+        {name: np.array(found[name].ramps) for name in methods},
         ledger,
         [model for model, _ in fits],
         bool(weather),
     )
-
-
-def _chunks(block: Block) -> list[Any]:
-    return np.array_split(block.origins, -(-len(block.origins) // ORIGINS_PER_TASK))
 
 
 def _joined_ledger(plan: Plan, history: History, fits: list[tuple[Model | None, Ledger]]) -> Ledger:
@@ -135,14 +135,3 @@ def _joined_ledger(plan: Plan, history: History, fits: list[tuple[Model | None, 
     # The rest never mature within the backtest. They only have to count as filed.
     joined.scores |= dict.fromkeys(joined.open, np.empty(0))
     return Ledger({}, joined.scores)
-
-
-def _joined(parts: list[Prediction]) -> Prediction:
-    winds = [
-        np.full_like(part.power, np.nan) if part.wind_speed is None else part.wind_speed
-        for part in parts
-    ]
-    wind = np.concatenate(winds)
-    return Prediction(
-        np.concatenate([part.power for part in parts]), wind if np.isfinite(wind).any() else None
-    )

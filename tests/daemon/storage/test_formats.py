@@ -31,7 +31,7 @@ def test_format_1(site):
         engine.follow_shelf()
         assert engine.model.blend.weather
         forecast = engine.forecast(end // 3600 - 1)
-    assert (forecast.model, forecast.mode) == (said["model"], "normal")
+    assert (forecast.model, list(forecast.reasons)) == (said["model"], said["reasons"])
     # A later version may draw other paths from the same model.
     np.testing.assert_allclose(
         forecast.power_summary().mean[:, -1], said["power_kw"]["mean"], atol=80
