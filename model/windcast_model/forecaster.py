@@ -96,7 +96,8 @@ class Forecaster:
         self._recent = joined.between(end - self._memory, end)
         if self.model and self._filter and len(new):
             tail = joined.between(new.first - LOOK_BACK, end)
-            self._filter.update(screen(tail, self.park, self.model.curves).readings[LOOK_BACK:])
+            curves = self.model.curves
+            self._filter.update(screen(tail, self.park, curves).best_guess(curves)[LOOK_BACK:])
             if self._checking:
                 self.ledger.settle(self.park, joined, self.model.curves)
 
@@ -112,7 +113,8 @@ class Forecaster:
         assert self.model and self._blend
         paper, blend = self.model.paper, self._blend
         first, direction = self._recent.first, self._recent.wind_direction
-        past = past_of(self.park, first, recent.readings, direction, paper.has_wind)
+        readings = recent.best_guess(self.model.curves)
+        past = past_of(self.park, first, readings, direction, paper.has_wind)
 
         def remap(ranked: Floats) -> Floats:
             blended = blend(ranked, past, self.weather)

@@ -110,6 +110,17 @@ def test_a_turbine_silent_for_weeks_is_forecast_from_its_neighbour(fitted):
     assert width(gappy, site=1) < 1.6 * width(informed, site=1)
 
 
+def test_without_any_anemometer_the_forecast_follows_the_power(fitted):
+    park, history, model = fitted
+    history = until(history, windy_end(history))
+    informed = Forecaster(park, model, history).forecast()
+    history.wind_speed[-500:] = np.nan
+    blind = Forecaster(park, model, history).forecast()
+    assert blind.reasons == ("bad_wind: missing, impossible or frozen at T1, T2",)
+    medians = [forecast.power_summary().median[:6, :2] for forecast in (informed, blind)]
+    np.testing.assert_allclose(*medians, atol=0.04 * RATED_KW)
+
+
 def test_a_stopped_turbine_is_not_restarted_at_once_and_does_not_becalm_the_others(fitted):
     park, history, model = fitted
     history = until(history, windy_end(history))

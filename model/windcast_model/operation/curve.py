@@ -39,3 +39,12 @@ def _curve(wind: Floats, power: Floats, otherwise: Floats) -> Floats:
 def expected_power(curves: Floats, wind: Floats) -> Floats:
     """The curves' shares of rated power at wind speeds (interval, turbine)."""
     return np.column_stack([np.interp(w, SPEEDS, c) for w, c in zip(wind.T, curves, strict=True)])
+
+
+def implied_wind(curves: Floats, power: Floats) -> Floats:
+    """The wind speeds at shares of rated power (interval, turbine). Flat ends give their edge."""
+    columns = []
+    for shares, curve in zip(power.T, curves, strict=True):
+        low, high = np.searchsorted(curve, [0, 0.98 * curve[-1]], side="right")
+        columns.append(np.interp(shares, curve[low - 1 : high + 1], SPEEDS[low - 1 : high + 1]))
+    return np.column_stack(columns)

@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from windcast_model.arrays import Floats, Ints, Mask, known_mean, run_length
-from windcast_model.operation.curve import STANDSTILL, expected_power
+from windcast_model.operation.curve import STANDSTILL, expected_power, implied_wind
 from windcast_model.park import History, Park
 
 POSSIBLE_WIND = (0.0, 60.0)  # m/s, as a mean over an interval
@@ -24,6 +24,9 @@ GOOD_WIND = 0.04  # expected share of rated power above which standstill is a st
 GOOD_NEIGHBOURS = 0.15  # the same where only the other turbines' power tells of the wind
 # Output is limited when it is below this share of what this much less wind would give.
 LIMIT_SHARE, LIMIT_WIND_MARGIN, LIMIT_MARGIN = 0.85, 1.0, 0.02
+# An anemometer reads too low if the power exceeds that of this much more wind by this much, or if
+# its turbine stands, and it shows under half of the producing turbines' wind and this much less.
+SLOW_WIND_MARGIN, SLOW_POWER_MARGIN, ICED_GAP = 1.5, 0.08, 3.5
 
 
 class Status(IntEnum):
@@ -48,6 +51,19 @@ class Screened:
         """Array (interval, wind or power, turbine) of what the wind alone explains."""
         free = np.where(self.status >= Status.STOPPED, np.nan, self.power)
         return np.stack([self.wind, free], axis=1)
+
+    def best_guess(self, curves: Floats) -> Floats:
+        """The same, with a missing wind speed read back from the power. A fit must not see this.
+
+        Else the wind would drift off and take the power along. At the curve's flat ends, working
+        anemometers of other turbines say more.
+        """
+        readings, missing = self.readings, np.isnan(self.wind)
+        if missing.any() and curves.any():
+            on_slope = (self.power > GOOD_WIND) & (self.power < NEAR_RATED)
+            guessed = missing & (on_slope | missing.all(axis=1, keepdims=True))
+            readings[:, 0] = np.where(guessed, implied_wind(curves, readings[:, 1]), self.wind)
+        return readings
 
 
 def plausible(history: History, park: Park) -> tuple[Floats, Floats]:
@@ -74,6 +90,7 @@ def unplanned(history: History, park: Park) -> tuple[Floats, Floats]:
 def screen(history: History, park: Park, curves: Floats) -> Screened:
     wind, power = plausible(history, park)
     producing = power > STANDSTILL
+    wind = np.where(_reads_too_low(wind, power, curves), np.nan, wind)
     expected = expected_power(curves, wind)
     neighbours = known_mean(np.where(producing, power, np.nan), axis=1)[:, None]
     good_wind = np.where(np.isnan(wind), neighbours > GOOD_NEIGHBOURS, expected > GOOD_WIND)
@@ -87,6 +104,16 @@ def screen(history: History, park: Park, curves: Floats) -> Screened:
         Status.UNKNOWN,
     )
     return Screened(wind, power, expected, status)
+
+
+def _reads_too_low(wind: Floats, power: Floats, curves: Floats) -> Mask:
+    """An iced anemometer: its turbine gives too much, or stands while others turn in far more."""
+    most = expected_power(curves, wind + SLOW_WIND_MARGIN) + SLOW_POWER_MARGIN
+    too_much = curves.any(axis=1) & (power > most) & (most < NEAR_RATED)
+    others = known_mean(np.where((power > GOOD_WIND) & ~too_much, wind, np.nan), axis=1)[:, None]
+    return np.asarray(
+        too_much | ((power <= STANDSTILL) & (wind < np.minimum(others / 2, others - ICED_GAP)))
+    )
 
 
 def _within(values: Floats, limits: tuple[float, float]) -> Floats:

@@ -67,6 +67,13 @@ def test_flat_output_below_rated_power_is_a_real_limit_with_or_without_wind_spee
     assert np.isfinite(meter.power).all()
 
 
+def test_an_iced_anemometer_is_missing_and_its_turbine_stopped_but_a_wake_is_neither():
+    park = Park(("A", "B"), (RATED_KW,) * 2)
+    result = screened([[9, 2.5], [5.5, 2.9], [9.1, 6]], [[890, -3], [150, 0], [920, 900]], park)
+    assert np.isnan(result.wind[:, 1]).tolist() == [True, False, True]
+    assert result.status[:, 1].tolist() == [Status.STOPPED, Status.UNKNOWN, Status.RUNNING]
+
+
 def test_the_power_curve_ignores_stops():
     park, history = simulated_park(60, turbines=1)
     history.power[: len(history) // 3] = 0
