@@ -28,6 +28,7 @@ from windcast.files.tables import as_readings
 from windcast.storage.shelf import Shelf
 
 IMPORTED_DAYS, FAULTS = 60, 63
+REFIT_DAYS = 5
 CHUNK = 18  # intervals between the forecasts that are awaited
 
 
@@ -98,7 +99,7 @@ def main(file, days, site, broker):
     client = site.client(broker)
     site.start()
     client.wait_for("forecast/park", mode="normal")
-    faults, struck, footprint, checked = Faults(site, broker, client), Counter(), [], 0
+    faults, struck, footprint, checked = Faults(site, broker, client), Counter(), [], Counter()
     starts = range(0, len(intervals), CHUNK)
     plan = dict.fromkeys(random.sample(starts, FAULTS))
     for start in starts:
@@ -111,6 +112,8 @@ def main(file, days, site, broker):
         elif getattr(faults, name)(readings) is not False:
             struck[name] += 1
         answered(client, readings[-1].time)
+        if start % (REFIT_DAYS * 144) == 0:  # else the replay would outrun nearly all refits
+            eventually(lambda: site.metric("refit_running") == 0)
         seen, client.messages = client.messages, []
         for message in seen:
             if "/forecast/" in message.topic:
@@ -118,15 +121,18 @@ def main(file, days, site, broker):
                 assert_valid_forecast(
                     payload, 2050 * (1 if payload["turbine"] else 4), schema=False
                 )
-                checked += 1
+                checked[payload["mode"]] += 1
         if late:
             footprint.append((resident_mb(site), len(os.listdir(f"/proc/{site.daemon.pid}/fd"))))  # noqa: PTH208
     site.stop()
     assert site.stored() == list(as_readings([table]))
     log = site.log.read_text()
-    print(f"{days} days, {len(table):,} readings all stored once, {checked:,} forecasts all valid")
+    print(f"{days} days, {len(table):,} readings all stored once, forecasts all valid")
+    print(dict(checked))
     print(f"{struck.total()} faults: {dict(struck)}")
-    print(f"refits passed: {log.count(' s: model ')}, refused: {log.count('is not used')}")
+    print(
+        f"refits passed: {len(re.findall('refit ended .*: model', log))}, refused: {log.count('is not used')}"
+    )
     for name, values in zip(("MB", "open files"), np.transpose(footprint), strict=True):
         print(
             f"{name} by quarter of the last third:",

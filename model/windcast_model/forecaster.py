@@ -134,7 +134,13 @@ class Forecaster:
         if not (model and self._filter):
             wind, power = plausible(self._recent, park)
             simulated = fallback_paths(park, *unplanned(self._recent, park), paths, rng)
-            reason = f"no_model: none is fitted yet; a fit needs {LEAST_DAYS} days of readings"
+            enough = np.isfinite(power).any(axis=1).sum() >= LEAST_DAYS * park.per_day
+            awaited = (
+                "the fit has yet to finish"
+                if enough
+                else f"a fit needs {LEAST_DAYS} days of readings"
+            )
+            reason = f"no_model: {awaited}"
             has_wind = bool(np.isfinite(wind).any())
             return [self._finish(simulated, wind if has_wind else None, power, [reason])] * len(
                 methods

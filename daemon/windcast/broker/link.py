@@ -155,7 +155,7 @@ class Link:
             except (OSError, ValueError) as error:
                 return self._report(clients.unreachable(settings, error))
             if self._answered.is_set() and self._code and self._code.value != UNSUPPORTED_VERSION:
-                advice = "check mqtt.username and the password"
+                advice = "check mqtt.username, and mqtt.password_file or the credential"
                 return self._report(f"{settings.url} refused the login: {self._code}; {advice}")
         advice = "it may want a client certificate" if settings.uses_tls else "it may want TLS"
         return self._report(

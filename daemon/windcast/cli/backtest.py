@@ -79,7 +79,7 @@ def backtest(
     from windcast.evaluation.backtest import Backtest
     from windcast.evaluation.clusters import on_cluster, on_processes
     from windcast.files.history import read_table
-    from windcast.weather.files import read_weather
+    from windcast.weather.files import describe, read_weather
     from windcast_model.park import STEPS_SECONDS
     from windcast_model.weather import Weather
 
@@ -107,6 +107,8 @@ def backtest(
     history = frames.history_of(table, park)
     planned = plan.make_plan(park, history, settings)
     runs = Weather(read_weather(weather or []))
+    if runs:
+        print(describe(runs.runs))
     _require_writable(out)
     first, last = (times.iso(k * park.step_seconds) for k in planned.origins[[0, -1]])
     print(f"{len(planned.origins):,} origins from {first} to {last}; fits: {len(planned.blocks)}")

@@ -12,7 +12,7 @@ import typer
 
 ConfigPath = Annotated[Path, typer.Option("--config", "-c", metavar="F", help="The TOML config.")]
 DEFAULT_CONFIG = Path("windcast.toml")
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="History files.")]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE", help="History files.")]
 
 WeatherFiles = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Archived weather forecasts; repeatable.")

@@ -45,7 +45,7 @@ def import_(
     from windcast.files.history import read_chunks
     from windcast.files.tables import as_readings
     from windcast.storage.store import Store
-    from windcast.weather.files import read_weather
+    from windcast.weather.files import describe, read_weather
 
     if not files and not weather:
         raise InputError("name history files to import, or --weather FILE")
@@ -62,8 +62,7 @@ def import_(
     if files:
         print_summary(summary)
     if runs:
-        first_run, last_run = (times.iso(runs[k].available_at) for k in (0, -1))
-        print(f"{len(runs):,} weather runs, available from {first_run} to {last_run}")
+        print(describe(runs))
     print(outcome)
 
 

@@ -26,17 +26,20 @@ def explain(
 ) -> None:
     """Show which terms the lasso kept, how stable each equation is, and the blend's weights."""
     from windcast.config import load_config
-    from windcast.storage.model_file import load_model
+    from windcast.storage.model_file import ModelFileError, load_model
     from windcast.storage.shelf import Shelf
 
     if file is None:
         shelf = Shelf(load_config(config).storage.directory)
         if (current := shelf.current()) is None:
-            raise InputError("there is no model yet; `windcast fit` makes one")
+            raise InputError("there is no model yet; the daemon or `windcast fit` makes one")
         file = shelf.path(current)
     elif not file.is_file():
         raise InputError(f"there is no model file at {file}")
-    model = load_model(file)
+    try:
+        model = load_model(file)
+    except ModelFileError as error:
+        raise InputError(str(error)) from None
     if turbine is not None and turbine not in model.park.turbines:
         raise InputError(
             f"--turbine: {quoted(turbine)} is none of {', '.join(model.park.turbines)}"

@@ -89,7 +89,7 @@ def models(
             facts = ["cannot be read", "", ""]
         rows.append(["*" if model_id == current else "", model_id, *facts])
     if not rows:
-        raise InputError("there is no model yet; `windcast fit` makes one")
+        raise InputError("there is no model yet; the daemon or `windcast fit` makes one")
     print_table(
         "Models; * is in use",
         ["", "id", "fitted at", "took", "loss over the previous"],

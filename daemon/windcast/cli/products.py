@@ -36,6 +36,8 @@ def forecast(
 
     settings = load_config(config)
     check_turbine(turbine, product)
+    if product == "scenarios" and not settings.scenarios.count:
+        raise InputError("scenarios are off; set scenarios.count")
     if turbine not in (*settings.park.turbines, None):
         raise InputError(f"--turbine: {quoted(turbine)} is not among park.turbines")
     name = forecast_name(turbine) if product == "forecast" else product
@@ -72,7 +74,12 @@ def _print_for_people(payload: dict[str, Any]) -> None:
         whole = "" if day["complete"] else " (incomplete)"
         print(f"  {name}, {day['date']}: {day['energy_kwh']['mean']:,.0f} kWh expected{whole}")
     header, rows = as_table(payload)
-    unit = "kWh" if "blocks" in payload else "chance" if "up" in payload else "kW"
+    title = "In kWh" if "blocks" in payload else "In kW"
+    if "up" in payload:
+        title = (
+            f"Chance of moving by {payload['change_kw']:g} kW in {payload['window_minutes']} min"
+        )
+        rows = [(start, f"{up:.1%}", f"{down:.1%}") for start, up, down in rows]
     labels = {"possible_power_kw_mean": "possible", "wind_speed_ms_median": "wind m/s"}
     hidden = ("possible_", "wind_", "complete", *(["start"] if "blocks" in payload else []))
     shown = [k for k, name in enumerate(header) if name in labels or not name.startswith(hidden)]
@@ -80,11 +87,7 @@ def _print_for_people(payload: dict[str, Any]) -> None:
         labels.get(header[k], header[k].removeprefix("power_kw_").removeprefix("energy_kwh_"))
         for k in shown
     ]
-    print_table(
-        f"In {unit}" if unit != "chance" else "Chance of a ramp",
-        names,
-        [[str(row[k]) for k in shown] for row in rows],
-    )
+    print_table(title, names, [[str(row[k]) for k in shown] for row in rows])
 
 
 def availability(
@@ -103,7 +106,9 @@ def availability(
         str | None, typer.Option("--from", metavar="TIME", help="By default now.")
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME")] = None,
-    max_kw: Annotated[float, typer.Option(metavar="KW", help="0 is an outage.")] = 0,
+    max_kw: Annotated[
+        float | None, typer.Option(metavar="KW", help="For a turbine by default 0, an outage.")
+    ] = None,
     clear: Annotated[bool, typer.Option("--clear", help="Lift all limits from now on.")] = False,
 ) -> None:
     """Show or change the planned outages and limits. A running daemon forecasts afresh."""
@@ -120,6 +125,8 @@ def availability(
         or ((start or max_kw) and not adding)
     ):
         raise InputError("give a FILE, or --clear, or --until with either --turbine or --grid")
+    if grid and max_kw is None:
+        raise InputError("--grid needs --max-kw; 0 stops the whole park")
     with Store(settings.storage.directory, settings.layout) as store, store.db.transaction():
         present = int(time.time())
         if settings.clock.source == "telemetry":
@@ -131,7 +138,9 @@ def availability(
                 "from": times.iso(since),
                 "until": times.iso(times.parse_time(until, "--until")),
             }
-            entries.append({"turbine": turbine, **span, "max_kw": max_kw})
+            if span["until"] <= span["from"]:
+                raise InputError(f"--until must be after {span['from']}")
+            entries.append({"turbine": turbine, **span, "max_kw": max_kw or 0})
         try:
             plan = json.dumps({"limits": entries}).encode()
             if file:

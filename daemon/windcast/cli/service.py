@@ -54,7 +54,7 @@ def check(
     failures = []
     for part, lines in (
         ("storage", check_storage(settings)),
-        ("broker", check_broker(settings, listen)),
+        ("messages", check_broker(settings, listen)),
     ):
         try:
             for line in lines:

@@ -128,7 +128,7 @@ class _Tally:
 
     def lines(self) -> list[str]:
         means = np.mean(self._errors, axis=0) if self._errors else np.full((2, 4), np.nan)
-        title = f"Mean error, {len(self._errors)} forecasts"
+        title = f"Mean error (forecasts: {len(self._errors)})"
         return [f"{title:28}" + "".join(f"{f'{hours} h':>10}" for hours in SCORED_HOURS)] + [
             f"{name:28}" + "".join(f"{kw:7.0f} kW" for kw in errors)
             for name, errors in zip(("  windcast", "  the last reading"), means, strict=True)

@@ -42,6 +42,7 @@ def render_report(results: Results, scores: pd.DataFrame, ramps: pd.DataFrame, t
             "curves": _image(plots.power_curves(results)),
             "profiles": _image(plots.daily_profiles(results)),
         }
+    blends = [model.blend for model in results.models if model and model.blend]
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     template = environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
     return template.render(
@@ -51,7 +52,7 @@ def render_report(results: Results, scores: pd.DataFrame, ramps: pd.DataFrame, t
         origins=stamps(plan.origins, plan.park),
         window=duration(max(b.end - b.first for b in plan.blocks) * plan.park.step_seconds),
         notes=results.notes(),
-        has_weather=results.has_weather,
+        has_weather=any(b.weather for b in blends) if blends else results.has_weather,
         main=main,
         headline=pooled[pooled["model"] == main].to_dict("records"),
         duration=duration,

@@ -22,6 +22,7 @@ from windcast_model.workers import Workers
 
 ORIGINS_PER_TASK = 60
 FANS = 3
+LOWEST_TOP = 0.6  # share of its rating that any park reaches within some weeks
 
 Task = Callable[[], Any]
 Report = Callable[[str, float], None]  # takes a stage's name and the share of it that is done
@@ -46,6 +47,13 @@ class Results:
             notes.append(
                 f"{fallbacks} of the fitting windows held too few usable readings. There, as in"
                 " the daemon, the simple fallback stood in."
+            )
+        park = self.plan.park
+        top = np.nanmax(self.history.power.sum(axis=1), initial=0) / sum(park.rated_kw)
+        if 0 < top < LOWEST_TOP:
+            notes.append(
+                f"The park's power never exceeds {top:.0%} of its rating. If that rating is wrong,"
+                " so are the shares of it, the ramps, and the bounds of the forecasts."
             )
         blends = [model.blend for model in self.models if model and model.blend]
         if self.has_weather and (blind := sum(blend.weather is None for blend in blends)):

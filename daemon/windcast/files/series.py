@@ -131,6 +131,7 @@ class Converter:
             f" peaks at {np.nanmax(kw):,.7g} kW"
             + (f", but it is rated {rated:,.7g} kW" if rated else "")
             + f". It seems to be in {unit}; give --power-unit {unit}, or {column.unit} if it is not"
+            + (". Or else the rating is not in kW" if rated else "")
         )
         if rated and not self.options.power_unit and (kw > 0).sum() >= LEAST_ROWS_FOR_UNIT:
             raise InputError(text)

@@ -71,7 +71,7 @@ def _read(path: Path, *, with_arrays: bool) -> Any:
         zipfile.BadZipFile,
         zlib.error,
     ):
-        raise ModelFileError(f"the model file {path} is damaged; fit again") from None
+        raise ModelFileError(f"{path} is damaged, or is no model file") from None
 
 
 def _split(value: Any, name: str, arrays: dict[str, Any]) -> Any:

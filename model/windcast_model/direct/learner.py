@@ -49,7 +49,9 @@ def _inputs(x: Floats, linear: Floats, leads: Ints, knots: Ints, unit: float) ->
     return np.column_stack([DAMPING * x, 2 * linear / unit, lead]).astype(np.float32)
 
 
-def fit_learner(features: Floats, leads: Ints, response: Floats, knots: Ints, seed: int) -> Learner:
+def fit_learner(
+    features: Floats, leads: Ints, response: Floats, knots: Ints, seed: int, thinness: float
+) -> Learner:
     """The first feature is the latest level. Like the response, it has the mean taken off."""
     centre, spread = features.mean(axis=0), features.std(axis=0)
     spread = np.where(spread > 1e-6, spread, 1e6)  # what never varied in training stays ignored
@@ -59,13 +61,12 @@ def fit_learner(features: Floats, leads: Ints, response: Floats, knots: Ints, se
     for k, knot in enumerate(knots):
         rows = leads == knot
         design = np.column_stack([x[rows], np.ones(rows.sum())])
-        ridge = RIDGE * len(design) * (knot / knots[-1]) ** RIDGE_GROWTH + 1e-3
+        ridge = RIDGE * thinness**2 * len(design) * (knot / knots[-1]) ** RIDGE_GROWTH + 1e-3
         penalty = np.diag([ridge] * x.shape[1] + [0])
         coefficients[k] = np.linalg.solve(design.T @ design + penalty, design.T @ response[rows])
         linear[rows] = design @ coefficients[k]
         scale[k] = max(np.std(response[rows] - linear[rows]), 1e-6)
         error[rows] = (response[rows] - linear[rows]) / scale[k]
-    net = network.train(
-        _inputs(x, linear, leads, knots, spread[0]), error, np.random.default_rng(seed)
-    )
+    inputs, rng = _inputs(x, linear, leads, knots, spread[0]), np.random.default_rng(seed)
+    net = network.train(inputs, error, rng, round(network.STEPS / thinness))
     return Learner(knots, centre, spread, coefficients, scale, net)

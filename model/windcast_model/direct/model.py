@@ -21,6 +21,7 @@ KNOT_HOURS = (1 / 6, 1 / 3, 0.5, 1, 2, 3, 4.5, 7, 10, 14, 19, 24, 30, 36, 42, 48
 FOLDS = 4
 FOLD_DAYS = 4  # origins go to the folds in turn, in blocks of this length
 MOST_ORIGINS = 7000  # closer ones add rows but no information
+AMPLE_DAYS = 150  # on less history the learners are held back in proportion
 FEWEST_PAIRS = 60  # at each lead, in each learner's training set
 # This share of the training pairs sees the weather as if runs had stopped up to two days earlier,
 # so that the learners know what an old run is worth.
@@ -117,10 +118,17 @@ def fit_direct(
     )
     outcome = past.level[origins + leads] - usual
 
+    thinness = max(1.0, AMPLE_DAYS * past.park.per_day / len(rows))
     learners = tuple(
         workers.run(
             partial(
-                fit_learner, features[fold != k], leads[fold != k], outcome[fold != k], knots, k
+                fit_learner,
+                features[fold != k],
+                leads[fold != k],
+                outcome[fold != k],
+                knots,
+                k,
+                thinness,
             )
             for k in range(FOLDS)
         )

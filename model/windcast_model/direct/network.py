@@ -39,7 +39,7 @@ def _forward(layers: list[Floats], x: Floats) -> list[Floats]:
     return values
 
 
-def train(x: Floats, y: Floats, rng: np.random.Generator) -> Network:
+def train(x: Floats, y: Floats, rng: np.random.Generator, steps: int = STEPS) -> Network:
     """AdamW with a falling rate, for features and a response of about unit size."""
     x, y = x.astype(np.float32), y.astype(np.float32)
     shapes = [(x.shape[1], HIDDEN), (HIDDEN, HIDDEN), (HIDDEN, len(LEVELS))]
@@ -52,11 +52,11 @@ def train(x: Floats, y: Floats, rng: np.random.Generator) -> Network:
     layers[-1] *= 0.1
     layers[-1][-1] = ndtri(LEVELS)
     means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
-    for step in range(1, STEPS + 1):
+    for step in range(1, steps + 1):
         rows = rng.integers(len(y), size=BATCH)
         values = _forward(layers, x[rows])
         slope = ((values[-1] > y[rows, None]) - LEVELS) / np.float32(BATCH)
-        rate = LEARNING_RATE * min(step / 30, 1 - step / STEPS)
+        rate = LEARNING_RATE * min(step / 30, 1 - step / steps)
         for k in reversed(range(len(layers))):
             gradient = np.vstack([values[k].T @ slope, slope.sum(axis=0)])
             if k:

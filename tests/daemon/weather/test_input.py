@@ -51,3 +51,34 @@ def test_a_file_is_split_into_runs_and_a_bad_cell_is_named(tmp_path):
     path.write_text(text.replace("Z,3", "Z,-999"))
     with pytest.raises(InputError, match="wind_speed '-999'"):
         read_weather([path])
+
+
+HEADER, ROW = (
+    "available_at,time,wind_speed,wind_direction\n",
+    "2015-03-01T12:00Z,2015-03-01T14:00Z,",
+)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_spreadsheets_way_of_saving_reads_the_same(tmp_path, encoding):
+    text = "Wetter\n" + (HEADER + ROW).replace(",", ";") + "6,2;250\n"
+    (tmp_path / "w.csv").write_text(text, encoding, newline="\r\n")
+    (run,) = read_weather([tmp_path / "w.csv"])
+    assert (run.available_at, run.wind_speed[0], run.wind_direction[0]) == (NOON, 6.2, 250)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEADER + ROW + "6,2,250", "line 2"),
+        (HEADER + ROW + ",250", "no wind speeds"),
+        (HEADER + "\n" + ROW + "fresh,250", "row 3: wind_speed 'fresh'"),
+        (HEADER.replace("wind_direction", "Wind_Speed") + ROW + "6,6", "one column wind_speed"),
+        (HEADER.replace("available_at,time", "time,available_at") + ROW + "6,6", "swapped"),
+        ("", "no table"),
+    ],
+)
+def test_a_file_that_could_be_misread_is_refused(tmp_path, text, message):
+    (tmp_path / "w.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_weather([tmp_path / "w.csv"])
