@@ -1,6 +1,6 @@
 """Times `windcast import` on made-up histories of 20 turbines, and measures its peak memory.
 
-python benchmarks/importing.py [YEARS...]
+python -m benchmarks.importing [YEARS...]
 """
 
 import os

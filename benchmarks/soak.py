@@ -130,9 +130,8 @@ def main(file, days, site, broker):
     print(f"{days} days, {len(table):,} readings all stored once, forecasts all valid")
     print(dict(checked))
     print(f"{struck.total()} faults: {dict(struck)}")
-    print(
-        f"refits passed: {len(re.findall('refit ended .*: model', log))}, refused: {log.count('is not used')}"
-    )
+    passed = len(re.findall("refit ended .*: model", log))
+    print(f"refits passed: {passed}, refused: {log.count('is not used')}")
     for name, values in zip(("MB", "open files"), np.transpose(footprint), strict=True):
         print(
             f"{name} by quarter of the last third:",
