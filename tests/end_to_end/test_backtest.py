@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.parks import readings_of, simulated_park, weather_runs
-from tests.support.processes import eventually
+from tests.support.parks import readings_of, run_payload, simulated_park, weather_runs
+from tests.support.processes import eventually, validate
 from windcast.storage.records import load_ledger, stored_runs
 from windcast.times import iso
-from windcast.weather.messages import run_payload
 
 
 @pytest.mark.parametrize("method", ["windcast", "paper"])
@@ -41,6 +40,7 @@ def test_the_backtest_gives_what_the_daemon_publishes(site, mosquitto, method):
     client = site.client(mosquitto)
     site.start()
     client.wait_for("forecast/park", mode="normal")
+    validate(run_payload(runs[0]), "weather")
     for run in runs[61:]:
         client.publish("windcast/hill/weather", run_payload(run))
     live = [r for r in readings if start * 3600 < r.time <= origin * 3600]

@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 from windcast.demo.run import DATA
 from windcast.reading import Reading
+from windcast.times import iso
 from windcast_model.park import History, Park
 from windcast_model.weather import Run
 
@@ -73,3 +74,12 @@ def readings_of(park, history):
         for row in range(len(history))
         for k, name in enumerate(park.turbines)
     ]
+
+
+def run_payload(run):
+    return {
+        "available_at": iso(run.available_at),
+        "time": [iso(time) for time in run.times.tolist()],
+        "wind_speed": [None if np.isnan(v) else v for v in run.wind_speed.tolist()],
+        "wind_direction": [None if np.isnan(v) else v for v in run.wind_direction.tolist()],
+    }

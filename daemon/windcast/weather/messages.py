@@ -53,12 +53,3 @@ def _values(fields: dict[str, Any], name: str, count: int, high: float) -> Float
             Reason.BAD_VALUE, f"{name} {quoted(float(bad[0]))} is not 0 to {high:g}"
         )
     return array
-
-
-def run_payload(run: Run) -> dict[str, Any]:
-    return {
-        "available_at": iso(run.available_at),
-        "time": [iso(time) for time in run.times.tolist()],
-        "wind_speed": [None if np.isnan(v) else v for v in run.wind_speed.tolist()],
-        "wind_direction": [None if np.isnan(v) else v for v in run.wind_direction.tolist()],
-    }
