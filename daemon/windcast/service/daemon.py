@@ -1,6 +1,5 @@
 """The one loop that owns the daemon's state."""
 
-import gc
 import logging
 import math
 import statistics
@@ -141,10 +140,6 @@ class Daemon:
     def _forecast(self, origin: int) -> None:
         with self._metrics.forecast_time.time():
             forecast = self.publisher.publish(self.engine.forecast(origin), self._troubles(origin))
-        if self.publisher.count == 1:
-            # The compiler's objects stay for good, and each full collection of them costs 0.1 s.
-            gc.collect()
-            gc.freeze()
         with self._store.db.transaction():
             self.publisher.record(forecast)
             self.engine.save_ledger()
