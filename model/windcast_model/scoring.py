@@ -5,6 +5,8 @@ from scipy.special import stdtr
 
 from windcast_model.arrays import Floats, Ints
 
+POWER_TIE = 0.001  # share of rated power within which a quantile equals the outcome
+
 
 def pinball(outcome: Floats, quantiles: Floats, levels: Floats) -> Floats:
     """The mean loss over the levels, which are the last axis of `quantiles`."""

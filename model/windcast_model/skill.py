@@ -7,11 +7,10 @@ from river import stats
 
 from windcast_model.arrays import Floats, known_mean
 from windcast_model.forecast import DEFAULT_LEVELS
-from windcast_model.scoring import below, pinball
+from windcast_model.scoring import POWER_TIE, below, pinball
 
 LEAD_MINUTES = (10, 60, 240, 720, 1440, 2880)
 MEMORY_DAYS = 14  # the time constant of the means
-TIE = 0.001  # share of rated power
 DRIFT_LEAD_MINUTES = 60
 DRIFT_DAYS = 120  # of daily values that are kept
 DRIFT_SPREAD = 0.15  # about the standard deviation of a daily value
@@ -23,7 +22,7 @@ _LEVELS = np.array(DEFAULT_LEVELS)
 
 def scores(outcome: Floats, last: Floats, quantiles: Floats) -> Floats:
     """Array (site, score), from shares of rated power; `quantiles` is (site, level)."""
-    under = below(outcome, quantiles, _LEVELS, TIE)
+    under = below(outcome, quantiles, _LEVELS, POWER_TIE)
     table = np.column_stack(
         [
             np.abs(outcome - quantiles[:, DEFAULT_LEVELS.index(0.5)]),
@@ -64,8 +63,10 @@ class RunningMeans:
 def surprise(outcome: Floats, quantiles: Floats) -> float:
     """The errors' mean size in units of the forecast's own spread, each counting 3 at most."""
     low, median, high = (quantiles[:, DEFAULT_LEVELS.index(level)] for level in (0.1, 0.5, 0.9))
-    size = np.abs(outcome - median) / np.maximum((high - low) / 2, TIE)
-    return float(known_mean(np.where(high - low > 10 * TIE, size.clip(max=3), np.nan), axis=0))
+    size = np.abs(outcome - median) / np.maximum((high - low) / 2, POWER_TIE)
+    return float(
+        known_mean(np.where(high - low > 10 * POWER_TIE, size.clip(max=3), np.nan), axis=0)
+    )
 
 
 def has_drifted(daily_surprise: Sequence[float]) -> bool:

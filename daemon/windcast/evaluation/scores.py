@@ -13,7 +13,6 @@ from windcast_model.arrays import Floats, Ints, known_mean
 from windcast_model.forecast import DEFAULT_LEVELS, with_mean, with_total
 from windcast_model.operation.screening import POSSIBLE_POWER, POSSIBLE_WIND
 
-POWER_TIE = 0.001  # share of rated power within which a quantile equals the outcome
 WIND_TIE = 0.005  # m/s
 SIGNIFICANCE = 0.05
 # Errors hang together for as long as a weather system lasts, and for longer than the lead.
@@ -63,7 +62,7 @@ def losses(results: Results, model: str, variable: str) -> Losses | None:
     if statistics is None:
         return None
     outcome, quantiles = outcomes(results, variable), quantiles_of(statistics)
-    tie = POWER_TIE * capacities(results) if variable == "power" else WIND_TIE
+    tie = scoring.POWER_TIE * capacities(results) if variable == "power" else WIND_TIE
     below = scoring.below(outcome, quantiles, LEVELS, tie) if statistics.shape[-1] > 1 else None
     return Losses(
         quantiles[..., _MEDIAN] - outcome,

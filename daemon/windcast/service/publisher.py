@@ -5,8 +5,6 @@ import logging
 import time
 from dataclasses import replace
 
-import numpy as np
-
 from windcast.broker.link import Link
 from windcast.config import Config
 from windcast.products.messages import messages, topics_by_name
@@ -18,7 +16,7 @@ from windcast.storage import archive
 from windcast.storage.store import Store
 from windcast.times import iso
 from windcast_model.forecast import Forecast, Mode
-from windcast_model.operation.screening import plausible
+from windcast_model.operation.screening import measured_kw
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +50,7 @@ class Publisher:
             forecast = replace(forecast, mode=mode, reasons=(*forecast.reasons, *troubles))
         end = forecast.origin + 1
         recent = self._store.history(end - park.steps(hours=MEASURED_HOURS), end)
-        measured = plausible(recent, park)[1] * np.array(park.rated_kw)
+        measured = measured_kw(recent, park)
         found = messages(self._config, forecast, measured, now)
         self.latest = {name: encode(payload) for name, payload in found.items()}
         for name, payload in self.latest.items():

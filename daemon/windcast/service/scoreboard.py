@@ -11,7 +11,7 @@ from windcast.storage.store import Store
 from windcast_model import skill
 from windcast_model.arrays import Floats, known_mean
 from windcast_model.forecast import DEFAULT_LEVELS, Forecast, Mode, summarise, with_total
-from windcast_model.operation.screening import plausible
+from windcast_model.operation.screening import measured_kw
 from windcast_model.park import History
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ class Scoreboard:
 
     def _shares(self, history: History) -> Floats:
         """Array (interval, site)."""
-        power = plausible(history, self._park)[1] * self._park.rated_kw
+        power = measured_kw(history, self._park)
         return np.asarray(with_total(power) / self._ratings)
 
     def record(self, forecast: Forecast) -> bool:

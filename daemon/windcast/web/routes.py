@@ -24,7 +24,7 @@ from windcast.storage.store import Store
 from windcast.times import LATEST, iso, parse_time
 from windcast.web.server import Response, Route
 from windcast_model.forecast import with_total
-from windcast_model.operation.screening import plausible
+from windcast_model.operation.screening import measured_kw
 
 STUCK_SECONDS = 120  # without a turn of the loop; compiling the kernels can take a good part of it
 PRODUCTS = ("forecast", "schedule", "ramps", "scenarios")
@@ -124,7 +124,7 @@ def _readings(config: Config, daemon: Daemon, query: Mapping[str, str]) -> Respo
     end = (daemon.publisher.origin or daemon.clock.present() // park.step_seconds) + 1
     with Store(config.storage.directory, park) as store:
         recent = store.history(end - park.steps(hours=RECENT_HOURS), end)
-    power = with_total(plausible(recent, park)[1] * np.array(park.rated_kw))
+    power = with_total(measured_kw(recent, park))
     values = power[:, [*park.turbines, None].index(turbine)].round(1).tolist()
     body = {
         "start": iso(recent.first * park.step_seconds),

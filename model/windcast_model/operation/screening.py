@@ -81,8 +81,13 @@ def plausible(history: History, park: Park) -> tuple[Floats, Floats]:
     )
 
 
+def measured_kw(history: History, park: Park) -> Floats:
+    """Power in kW, with NaN for impossible and frozen values."""
+    return np.asarray(plausible(history, park)[1] * park.rated_kw)
+
+
 def unplanned(history: History, park: Park) -> tuple[Floats, Floats]:
-    """The same, with NaN also for power under a planned limit."""
+    """As `plausible`, with NaN also for power under a planned limit."""
     wind, power = plausible(history, park)
     return wind, np.where(history.is_planned, np.nan, power)
 
