@@ -36,3 +36,24 @@ def test_format_1(site):
     np.testing.assert_allclose(
         forecast.power_summary().mean[:, -1], said["power_kw"]["mean"], atol=80
     )
+
+
+def test_format_1_of_a_single_meter(site):
+    """43 days of hourly power, the last three averaged from samples, and a model with weather."""
+    site.configure(Park(("T1",), (2000.0,), 3600))
+    upkeep.restore(ROOT / "tests/fixtures/state-1-meter.zip", site.folder / "state")
+    readings, end = site.stored(), START + 43 * 86400
+    assert (len(readings), round(sum(r.power for r in readings))) == (43 * 24, 659942)
+    with site.store() as store:
+        assert len(records.stored_runs(store.db, 0, end)) == 87
+        assert store.db.rows("SELECT count(*) FROM samples") == [(39,)]
+        limit = Limit(None, end + 28 * 3600, end + 38 * 3600, 900)
+        assert records.stored_limits(store.db, 0, 2**40) == [limit]
+        said = archive.recall(store.db, "forecast/park")
+        engine = Engine(load_config(site.config), store)
+        engine.follow_shelf()
+        forecast = engine.forecast(end // 3600 - 1)
+    assert (forecast.model, list(forecast.reasons)) == (said["model"], said["reasons"])
+    np.testing.assert_allclose(
+        forecast.power_summary().mean[:, -1], said["power_kw"]["mean"], atol=40
+    )
