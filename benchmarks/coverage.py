@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.refit import prepared
 from windcast.storage.model_file import load_model
-from windcast.storage.shelf import Shelf
+from windcast.storage.model_folder import ModelFolder
 from windcast_model.forecaster import Forecaster
 
 LEADS, STRIDE, PATHS = np.array([1, 6, 24, 72, 144, 288]), 30, 200
@@ -17,8 +17,8 @@ LEADS, STRIDE, PATHS = np.array([1, 6, 24, 72, 144, 288]), 30, 200
 
 def main(size):
     site, park, history = prepared(size)
-    shelf = Shelf(site.folder / "state")
-    model = load_model(shelf.path(shelf.current()))
+    folder = ModelFolder(site.folder / "state")
+    model = load_model(folder.path(folder.current()))
     forecaster, inside = Forecaster(park, model, history.between(model.end - 4032, model.end)), []
     for end in range(model.end + STRIDE, history.end - 288, STRIDE):
         forecaster.update(history.between(end - STRIDE, end))

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from windcast.evaluation import frames, plan, runner, scores
-from windcast.evaluation.clusters import on_processes
-from windcast.files.history import read_table
+from windcast.backtesting import plan, runner, scores
+from windcast.backtesting.clusters import on_processes
+from windcast.common.times import parse_time
+from windcast.inputs.history import frames
+from windcast.inputs.history.reader import read_table
 from windcast.service.scoreboard import note_surprise
-from windcast.times import parse_time
 from windcast_model import skill
 from windcast_model.weather import Weather
 

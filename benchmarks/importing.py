@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from random import Random
 
-from windcast.times import iso
+from windcast.common.times import iso
 
 TURBINES = [f"T{number:02}" for number in range(1, 21)]
 START = 1262304000  # 2010-01-01

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from tests.support.parks import la_haute_borne
-from windcast.reading import Reading
+from windcast.common.reading import Reading
 from windcast_model.operation.curve import expected_power, fit_curves
 from windcast_model.operation.screening import plausible
 from windcast_model.park import History, Park

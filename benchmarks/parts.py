@@ -11,11 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from windcast.evaluation import frames, plan, runner, scores, tasks
-from windcast.evaluation.clusters import on_processes
-from windcast.files.history import read_table
-from windcast.times import parse_time
-from windcast.weather.files import read_weather
+from windcast.backtesting import plan, runner, scores, tasks
+from windcast.backtesting.clusters import on_processes
+from windcast.common.times import parse_time
+from windcast.inputs.history import frames
+from windcast.inputs.history.reader import read_table
+from windcast.inputs.weather.files import read_weather
 from windcast_model.baselines.protocol import Prediction
 from windcast_model.weather import Weather
 

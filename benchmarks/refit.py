@@ -10,7 +10,7 @@ import time
 
 from benchmarks.parks import YEAR, park_of, rows_of
 from tests.support.processes import ROOT, Site
-from windcast.storage.shelf import Shelf
+from windcast.storage.model_folder import ModelFolder
 
 
 def prepared(size):
@@ -21,7 +21,7 @@ def prepared(size):
     site = Site(folder)
     site.configure(park)
     with site.store() as store:
-        if not store.imports:
+        if not store.meta.imports:
             store.import_all(
                 rows_of(park, history.between(history.first, history.first + YEAR + 576))
             )
@@ -46,13 +46,13 @@ def main(sizes, methods):
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as under the daemon
     for size in sizes:
         site, park, history = prepared(size)
-        shelf, end = Shelf(site.folder / "state"), history.first + YEAR
+        folder, end = ModelFolder(site.folder / "state"), history.first + YEAR
         for method in methods:
             config = site.configure(park, refit="cores = 2", forecast=f'method = "{method}"')
             # Four days on, the gate holds out three: the window moves by a day, as it does daily.
             for name, (seconds, peak) in {
                 "cold": timed(config, end),
-                "daily, with the gate": timed(config, end + 576, shelf.current()),
+                "daily, with the gate": timed(config, end + 576, folder.current()),
             }.items():
                 print(f"{size} turbines, {method}, {name}: {seconds:.1f} s, {peak:.0f} MB")
 

@@ -12,7 +12,7 @@ from benchmarks.parks import YEAR
 from benchmarks.refit import prepared
 from tests.support.parks import readings_of
 from tests.support.processes import Mosquitto, Site, eventually
-from windcast.times import iso
+from windcast.common.times import iso
 
 FAST_INTERVALS = 2
 
@@ -74,7 +74,7 @@ def main(size, folder, broker):
         )
 
         with site.store() as store:
-            store.db.set("imports", store.imports + 1)  # which starts a refit from cold
+            store.meta.imports = store.meta.imports + 1  # which starts a refit from cold
         eventually(lambda: site.metric("refit_running"))
         time.sleep(3)
         print(
@@ -85,7 +85,7 @@ def main(size, folder, broker):
         first += count // 2
 
         with site.store() as store:
-            store.db.set("refit_imports", store.imports)
+            store.meta.refit_imports = store.meta.imports
         start(telemetry="sample_seconds = 1")
         answered(client, 600 * (first - 1))
         seconds = range(600 * first, 600 * (first + FAST_INTERVALS) + 1)

@@ -21,11 +21,11 @@ import numpy as np
 
 from benchmarks.serving import answered, resident_mb
 from tests.support.processes import Mosquitto, Site, assert_valid_forecast, eventually
-from windcast.broker.replay import by_interval
-from windcast.evaluation.frames import park_of
-from windcast.files.history import read_table
-from windcast.files.tables import as_readings
-from windcast.storage.shelf import Shelf
+from windcast.inputs.history.frames import park_of
+from windcast.inputs.history.reader import read_table
+from windcast.inputs.history.tables import as_readings
+from windcast.outputs.replay import by_interval
+from windcast.storage.model_folder import ModelFolder
 
 IMPORTED_DAYS, FAULTS = 60, 63
 REFIT_DAYS = 5
@@ -46,8 +46,8 @@ class Faults:
 
     def damaged_model(self, readings):
         self.site.kill()
-        shelf = Shelf(self.site.folder / "state")
-        shelf.path(shelf.current()).write_bytes(b"rot")
+        folder = ModelFolder(self.site.folder / "state")
+        folder.path(folder.current()).write_bytes(b"rot")
         self.site.start()
         self.client.send(readings)
 

@@ -6,13 +6,13 @@ Only the names in `__all__` are public. Every submodule is private and may chang
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from windcast.errors import InputError, WindcastError
+from windcast.common.errors import InputError, WindcastError
+from windcast.common.version import __version__
 
 if TYPE_CHECKING:
     from windcast.api import Forecast, Forecaster, Model, backtest, fit, read_history
-    from windcast.evaluation.backtest import Backtest
+    from windcast.backtesting.backtest import Backtest
 
-__version__ = "0.1.0"
 __all__ = [
     "Backtest",
     "Forecast",

@@ -15,15 +15,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from windcast import times
-from windcast.errors import InputError
-from windcast.evaluation import frames, plan, runner
-from windcast.evaluation.backtest import Backtest
-from windcast.evaluation.clusters import on_cluster, on_processes
-from windcast.files.history import read_table
-from windcast.files.options import ReadOptions
+from windcast.backtesting import plan, runner
+from windcast.backtesting.backtest import Backtest
+from windcast.backtesting.clusters import on_cluster, on_processes
+from windcast.common import times
+from windcast.common.errors import InputError
+from windcast.inputs.history import frames
+from windcast.inputs.history.options import ReadOptions
+from windcast.inputs.history.reader import read_table
+from windcast.inputs.weather.files import runs_of, weather_table
 from windcast.storage.model_file import load_model, save_model
-from windcast.weather.files import runs_of, weather_table
 from windcast_model import forecast, forecaster, training
 from windcast_model.arrays import Floats
 from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS

@@ -18,7 +18,7 @@ from windcast_model.direct.learner import interpolation
 from windcast_model.forecast import sorted_quantiles
 from windcast_model.operation.screening import LOOK_BACK, screen
 from windcast_model.park import History, Park
-from windcast_model.scoring import POWER_TIE, below
+from windcast_model.scoring import POWER_TIE, share_below
 
 CHECK_EVERY_HOURS = 5  # no divisor of a day, so that the origins go round the clock
 CHECK_PATHS = 200
@@ -68,7 +68,7 @@ class Ledger:
                 after = history.between(origin - LOOK_BACK, origin + park.horizon + 1)
                 power = screen(after, park, curves).readings[LOOK_BACK + checked_leads(park), 1]
                 outcome = _parts(park, power)
-                under = below(outcome, quantiles, _LEVELS, POWER_TIE)
+                under = share_below(outcome, quantiles, _LEVELS, POWER_TIE)
                 # The mean of |2u - 1|, from the distribution function of u.
                 extremity = 1 - 2 * (under * np.sign(2 * _LEVELS - 1)).mean(axis=-1)
                 turbines = known_mean(extremity[:, 1:], axis=1)

@@ -14,7 +14,7 @@ def pinball(outcome: Floats, quantiles: Floats, levels: Floats) -> Floats:
     return np.asarray(np.maximum(levels * error, (levels - 1) * error).mean(axis=-1))
 
 
-def below(outcome: Floats, quantiles: Floats, levels: Floats, tie: Floats | float) -> Floats:
+def share_below(outcome: Floats, quantiles: Floats, levels: Floats, tie: Floats | float) -> Floats:
     """For each quantile, whether the outcome fell below it; NaN if there is no outcome.
 
     At standstill and at rated power many quantiles equal the outcome, to within `tie`. The outcome

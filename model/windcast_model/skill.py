@@ -7,10 +7,10 @@ from river import stats
 
 from windcast_model.arrays import Floats, known_mean
 from windcast_model.forecast import DEFAULT_LEVELS
-from windcast_model.scoring import POWER_TIE, below, pinball
+from windcast_model.scoring import POWER_TIE, pinball, share_below
 
 LEAD_MINUTES = (10, 60, 240, 720, 1440, 2880)
-MEMORY_DAYS = 14  # the time constant of the means
+AVERAGING_DAYS = 14  # the time constant of the means
 DRIFT_LEAD_MINUTES = 60
 DRIFT_DAYS = 120  # of daily values that are kept
 DRIFT_SPREAD = 0.15  # about the standard deviation of a daily value
@@ -22,7 +22,7 @@ _LEVELS = np.array(DEFAULT_LEVELS)
 
 def scores(outcome: Floats, last: Floats, quantiles: Floats) -> Floats:
     """Array (site, score), from shares of rated power; `quantiles` is (site, level)."""
-    under = below(outcome, quantiles, _LEVELS, POWER_TIE)
+    under = share_below(outcome, quantiles, _LEVELS, POWER_TIE)
     table = np.column_stack(
         [
             np.abs(outcome - quantiles[:, DEFAULT_LEVELS.index(0.5)]),
@@ -39,7 +39,7 @@ class RunningMeans:
 
     def __init__(self, per_day: int, state: Sequence[float] = (0.0,) * (len(SCORES) + 1)) -> None:
         # The last one averages the constant 1, and so undoes the start at zero.
-        self._means = [stats.EWMean(1 / (MEMORY_DAYS * per_day)) for _ in state]
+        self._means = [stats.EWMean(1 / (AVERAGING_DAYS * per_day)) for _ in state]
         self._update(state)
 
     def _update(self, values: Sequence[float]) -> None:

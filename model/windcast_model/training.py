@@ -15,7 +15,7 @@ from windcast_model.operation.curve import fit_curves
 from windcast_model.operation.outages import Outages, fit_outages
 from windcast_model.operation.screening import screen, unplanned
 from windcast_model.paper.candidates import NEIGHBOURS
-from windcast_model.paper.fit import Effort, fit_paper
+from windcast_model.paper.fit import FitContext, fit_paper
 from windcast_model.paper.head_start import HeadStart
 from windcast_model.paper.model import PaperModel
 from windcast_model.paper.window import borrowers
@@ -79,15 +79,15 @@ def fit(
         done += share / (WHOLE_OVER_PAPER if method == "windcast" else 1)
         progress(min(done, 1))
 
-    effort = Effort(workers or Workers(), neighbours, advance, head_start or HeadStart())
+    context = FitContext(workers or Workers(), neighbours, advance, head_start or HeadStart())
     measured = np.ravel(np.isfinite(readings).any(axis=(0, 2)))
     kind = [park.size, neighbours, *measured, *borrowers(readings).ravel()]
-    effort.head_start.begin(history.end // park.per_day, kind)
+    context.head_start.begin(history.end // park.per_day, kind)
     with threadpool_limits(1):
-        paper = fit_paper(park, history.first, readings, effort)
+        paper = fit_paper(park, history.first, readings, context)
         if method == "windcast":
             past = past_of(park, history.first, readings, history.wind_direction, paper.has_wind)
-            blend = fit_blend(past, readings, weather or Weather(), effort)
+            blend = fit_blend(past, readings, weather or Weather(), context)
     last = np.datetime64((history.end - 1) * park.step_seconds, "s").item()
     direct = (
         [part.learners[0].coefficients for part in (blend.telemetry, blend.weather) if part]

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from windcast.common.errors import InputError
 from windcast.config import load_config, parse_config
-from windcast.errors import InputError
 
 PARK = '[park]\nname = "hill"\nturbines = ["T1", "T2"]\nrated_kw = 2050\n'
 

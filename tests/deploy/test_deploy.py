@@ -8,7 +8,7 @@ import urllib.request
 from urllib.parse import urlencode
 
 from tests.support.processes import ROOT, accepts, eventually, free_port, require
-from windcast.times import iso
+from windcast.common.times import iso
 
 DEPLOY = ROOT / "deploy"
 

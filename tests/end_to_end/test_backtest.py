@@ -6,8 +6,9 @@ import pytest
 
 from tests.support.parks import readings_of, run_payload, simulated_park, weather_runs
 from tests.support.processes import eventually, validate
-from windcast.storage.records import load_ledger, stored_runs
-from windcast.times import iso
+from windcast.common.times import iso
+from windcast.storage.checks import load_ledger
+from windcast.storage.runs import stored_runs
 
 
 @pytest.mark.parametrize("method", ["windcast", "paper"])

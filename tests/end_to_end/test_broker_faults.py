@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.parks import readings_of, simulated_park
 from tests.support.processes import ROOT, Site, eventually, require
-from windcast.times import iso
+from windcast.common.times import iso
 
 PARK, HISTORY = simulated_park(1)
 READINGS = readings_of(PARK, HISTORY)

@@ -1,8 +1,8 @@
 """The commands that need no broker."""
 
 from tests.support.parks import readings_of, simulated_park
+from windcast.common.times import parse_time
 from windcast.config import load_config
-from windcast.times import parse_time
 from windcast_model.park import Park
 
 

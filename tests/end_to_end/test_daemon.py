@@ -6,8 +6,8 @@ import numpy as np
 
 from tests.support.parks import RATED_KW, readings_of, simulated_park
 from tests.support.processes import accepts, assert_valid_forecast, eventually
-from windcast.reading import Reading
-from windcast.times import iso
+from windcast.common.reading import Reading
+from windcast.common.times import iso
 from windcast_model.forecaster import Forecaster
 
 

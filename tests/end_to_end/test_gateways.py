@@ -13,7 +13,7 @@ from tests.support.gateways import (
     sparkplug,
 )
 from tests.support.processes import eventually
-from windcast.reading import Reading
+from windcast.common.reading import Reading
 from windcast_model.park import Park
 
 PARK = Park(("T1",), (2050.0,))

@@ -12,9 +12,9 @@ import pytest
 
 from tests.support.parks import readings_of, simulated_park
 from tests.support.processes import Site, eventually
-from windcast.reading import Reading
-from windcast.storage.shelf import Shelf
-from windcast.times import iso
+from windcast.common.reading import Reading
+from windcast.common.times import iso
+from windcast.storage.model_folder import ModelFolder
 
 linux_only = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
 
@@ -29,11 +29,11 @@ def test_kills_during_ingest_refit_and_swap_change_nothing(site, mosquitto, tmp_
     topics = 'prefix = "windcast/hill/calm"\nclient_id = "calm"\n'
     topics += 'topics.telemetry = "windcast/hill/telemetry/{turbine}"'
     calm.configure(park, mosquitto.url, refit="every_hours = 96", mqtt=topics)
-    shelf, rng = Shelf(site.folder / "state"), random.Random(0)
+    folder, rng = ModelFolder(site.folder / "state"), random.Random(0)
     moments = [
         lambda: time.sleep(rng.uniform(0, 0.02)),
         lambda: time.sleep(rng.uniform(0.3, 1.2)),
-        lambda: eventually(shelf.ids, "a model file"),
+        lambda: eventually(folder.ids, "a model file"),
         lambda: time.sleep(rng.uniform(0, 0.1)),
     ]
     try:
@@ -114,7 +114,7 @@ def test_a_damaged_model_is_named_and_fitted_again_and_a_second_daemon_is_refuse
     site, mosquitto, fitted
 ):
     site.with_model(fitted, mosquitto.url, forecast='method = "paper"')
-    Shelf(site.folder / "state").path(fitted[2].id).write_bytes(b"PK rot")
+    ModelFolder(site.folder / "state").path(fitted[2].id).write_bytes(b"PK rot")
     client = site.client(mosquitto)
     site.start()
     site.logged("is damaged")

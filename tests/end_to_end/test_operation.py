@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tests.support.processes import eventually, validate
-from windcast.products.payloads import telemetry_payload
-from windcast.storage.shelf import Shelf
-from windcast.times import iso
+from windcast.common.times import iso
+from windcast.outputs.payloads import telemetry_payload
+from windcast.storage.model_folder import ModelFolder
 
 
 def test_a_plan_cuts_the_forecast_and_the_schedule_for_exactly_its_period(site, mosquitto, fitted):
@@ -82,7 +82,9 @@ def test_forecasts_past_and_present_come_by_command_and_over_http(site, mosquitt
 def test_a_roll_back_is_taken_up_and_a_backup_restores_the_same_forecast(site, mosquitto, fitted):
     site.with_model(fitted, mosquitto.url)
     model, client = fitted[2], site.client(mosquitto)
-    Shelf(site.folder / "state").put(replace(model, id="newer"), {"imports": 1, "due": model.end})
+    ModelFolder(site.folder / "state").put(
+        replace(model, id="newer"), {"imports": 1, "due": model.end}
+    )
     site.start()
     client.wait_for("forecast/park", model="newer")
     assert f"*  {model.id}" in site.command("models", "--roll-back").stdout

@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.support.parks import readings_of, simulated_park
 from tests.support.processes import eventually
-from windcast.times import iso
+from windcast.common.times import iso
 from windcast_model.forecaster import Forecaster
 from windcast_model.park import Park
 

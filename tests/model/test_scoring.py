@@ -3,7 +3,7 @@ import pytest
 from scipy.special import ndtri
 from sklearn.metrics import mean_pinball_loss
 
-from windcast_model.scoring import below, chance_of_no_worse, clustered_mean, pinball
+from windcast_model.scoring import chance_of_no_worse, clustered_mean, pinball, share_below
 
 LEVELS = (np.arange(20) + 0.5) / 20
 RNG = np.random.default_rng
@@ -28,7 +28,7 @@ def test_twice_the_pinball_loss_over_all_levels_is_the_crps():
 def test_a_right_forecast_is_reliable_despite_ties_at_both_ends():
     outcome = RNG(0).uniform(-0.6, 1.4, 40_000).clip(0, 1)
     quantiles = (2 * LEVELS - 0.6).clip(0, 1)
-    shares = below(outcome, np.tile(quantiles, (len(outcome), 1)), LEVELS, 0.001).mean(axis=0)
+    shares = share_below(outcome, np.tile(quantiles, (len(outcome), 1)), LEVELS, 0.001).mean(axis=0)
     np.testing.assert_allclose(shares, LEVELS, atol=0.01)
 
 

@@ -6,7 +6,7 @@ from tests.support.processes import ROOT
 from windcast.config import load_config
 from windcast.service.engine import Engine
 from windcast.service.scoreboard import Scoreboard
-from windcast.storage import archive, records, upkeep
+from windcast.storage import archive, checks, limits, runs, upkeep
 from windcast_model.park import Park
 from windcast_model.products.limits import Limit
 
@@ -22,13 +22,13 @@ def test_format_1(site):
     assert round(sum(r.power for r in readings)) == 817867
     with site.store() as store:
         db, end = store.db, START + 35 * 86400
-        assert len(records.stored_runs(db, 0, end)) == 70
-        assert records.stored_limits(db, 0, 2**40) == [Limit("T1", end + 36000, end + 72000, 0)]
-        assert len(records.load_ledger(db, 3600).scores) > 10
+        assert len(runs.stored_runs(db, 0, end)) == 70
+        assert limits.stored_limits(db, 0, 2**40) == [Limit("T1", end + 36000, end + 72000, 0)]
+        assert len(checks.load_ledger(db, 3600).scores) > 10
         assert Scoreboard(store).table()
         said = archive.recall(db, "forecast/park")
         engine = Engine(load_config(site.config), store)
-        engine.follow_shelf()
+        engine.follow_model_in_use()
         assert engine.model.blend.weather
         forecast = engine.forecast(end // 3600 - 1)
     assert (forecast.model, list(forecast.reasons)) == (said["model"], said["reasons"])
@@ -45,13 +45,13 @@ def test_format_1_of_a_single_meter(site):
     readings, end = site.stored(), START + 43 * 86400
     assert (len(readings), round(sum(r.power for r in readings))) == (43 * 24, 659942)
     with site.store() as store:
-        assert len(records.stored_runs(store.db, 0, end)) == 87
+        assert len(runs.stored_runs(store.db, 0, end)) == 87
         assert store.db.rows("SELECT count(*) FROM samples") == [(39,)]
         limit = Limit(None, end + 28 * 3600, end + 38 * 3600, 900)
-        assert records.stored_limits(store.db, 0, 2**40) == [limit]
+        assert limits.stored_limits(store.db, 0, 2**40) == [limit]
         said = archive.recall(store.db, "forecast/park")
         engine = Engine(load_config(site.config), store)
-        engine.follow_shelf()
+        engine.follow_model_in_use()
         forecast = engine.forecast(end // 3600 - 1)
     assert (forecast.model, list(forecast.reasons)) == (said["model"], said["reasons"])
     np.testing.assert_allclose(

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from windcast.common.reading import Reading
+from windcast.common.times import iso
 from windcast.demo.run import DATA
-from windcast.reading import Reading
-from windcast.times import iso
 from windcast_model.park import History, Park
 from windcast_model.weather import Run
 

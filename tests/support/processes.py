@@ -22,11 +22,11 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.parks import readings_of
+from windcast.common.times import iso
 from windcast.config import load_config
-from windcast.files.export import write_history
-from windcast.storage.shelf import Shelf
+from windcast.outputs.export import write_history
+from windcast.storage.model_folder import ModelFolder
 from windcast.storage.store import Store
-from windcast.times import iso
 
 ROOT = Path(__file__).parents[2]
 PATIENCE_SECONDS = float(
@@ -173,7 +173,7 @@ class Site:
         park, history, model = fitted
         config = self.configure(park, url, **sections)
         self.fill(readings_of(park, history.between(model.end - 30 * 144, model.end)))
-        Shelf(config.storage.directory).put(model, {"imports": 1, "due": model.end})
+        ModelFolder(config.storage.directory).put(model, {"imports": 1, "due": model.end})
         return readings_of(park, history.between(model.end, model.end + live))
 
     def worker(self, count):

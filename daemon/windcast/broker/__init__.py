@@ -1,1 +1,1 @@
-"""MQTT: the connection, the topics, and the payloads in both directions."""
+"""MQTT: the connection and the topics."""

@@ -9,9 +9,9 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from windcast.common.errors import InputError
+from windcast.common.secrets import read_secret
 from windcast.config.mqtt import MqttSection
-from windcast.errors import InputError
-from windcast.secrets import read_secret
 
 KEEPALIVE_SECONDS = 30
 CONNECT_SECONDS = 10

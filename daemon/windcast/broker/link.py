@@ -22,10 +22,10 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from windcast.broker import client as clients
 from windcast.broker.client import CONNECT_SECONDS
-from windcast.broker.fields import LARGEST_PAYLOAD
 from windcast.broker.outbox import Outbox
+from windcast.common.errors import WindcastError
+from windcast.common.fields import LARGEST_PAYLOAD
 from windcast.config.mqtt import MqttSection
-from windcast.errors import WindcastError
 
 log = logging.getLogger(__name__)
 

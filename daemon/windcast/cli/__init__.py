@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from windcast import __version__
 from windcast.cli import (
     backtest,
     data,
@@ -19,7 +18,8 @@ from windcast.cli import (
     setup,
     weather,
 )
-from windcast.errors import WindcastError
+from windcast.common.errors import WindcastError
+from windcast.common.version import __version__
 
 app = typer.Typer(
     name="windcast",

@@ -8,20 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windcast import times
-from windcast.cli.common import (
-    Cores,
-    Files,
-    Scheduler,
-    WeatherFiles,
-    print_table,
-    progress_bar,
-    usable_cores,
-)
+from windcast.cli.options import Cores, Files, Scheduler, WeatherFiles
 from windcast.cli.reading import print_summary, reading_flags
-from windcast.errors import InputError, quoted
-from windcast.files.options import Expected, ReadOptions
-from windcast.files.summary import Summary
+from windcast.common import times
+from windcast.common.errors import InputError, quoted
+from windcast.common.terminal import print_table, progress_bar, usable_cores
+from windcast.inputs.history.options import Expected, ReadOptions
+from windcast.inputs.history.summary import FileSummary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,11 +68,12 @@ def backtest(
     reading: ReadOptions,
 ) -> None:
     """Forecast through a history as the daemon would have, and score it against other models."""
-    from windcast.evaluation import frames, plan, runner
-    from windcast.evaluation.backtest import Backtest
-    from windcast.evaluation.clusters import on_cluster, on_processes
-    from windcast.files.history import read_table
-    from windcast.weather.files import describe, read_weather
+    from windcast.backtesting import plan, runner
+    from windcast.backtesting.backtest import Backtest
+    from windcast.backtesting.clusters import on_cluster, on_processes
+    from windcast.inputs.history import frames
+    from windcast.inputs.history.reader import read_table
+    from windcast.inputs.weather.files import describe, read_weather
     from windcast_model.park import STEPS_SECONDS
     from windcast_model.weather import Weather
 
@@ -97,7 +91,7 @@ def backtest(
         ramp_share,
         ramp_window,
     )
-    ratings, summary = _ratings(rated_kw), Summary()
+    ratings, summary = _ratings(rated_kw), FileSummary()
     step_seconds = times.parse_duration(step, "--step") if step else None
     if step_seconds not in (*STEPS_SECONDS, None):
         raise InputError("--step must be 10min, 15min, 30min or 60min")
@@ -160,7 +154,7 @@ def _require_writable(folder: Path) -> None:
 
 
 def _print_scores(scores: "pd.DataFrame", ramps: "pd.DataFrame") -> None:
-    from windcast.evaluation.tables import headline_grids, ramp_grid
+    from windcast.backtesting.tables import headline_grids, ramp_grid
 
     for grid in [*headline_grids(scores), ramp_grid(ramps)]:
         rows = [

@@ -9,12 +9,13 @@ from typing import Annotated
 
 import typer
 
-from windcast import times
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, Files, WeatherFiles, progress_bar
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath, Files, WeatherFiles
 from windcast.cli.reading import print_summary, reading_flags
-from windcast.errors import InputError
-from windcast.files.options import Expected, ReadOptions
-from windcast.files.summary import Summary
+from windcast.common import times
+from windcast.common.errors import InputError
+from windcast.common.terminal import progress_bar
+from windcast.inputs.history.options import Expected, ReadOptions
+from windcast.inputs.history.summary import FileSummary
 
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="Leave out earlier readings.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="Leave out readings from then on.")]
@@ -42,15 +43,15 @@ def import_(
 ) -> None:
     """Add history to the store, all of it or none. Safe beside a running daemon."""
     from windcast.config import load_config
-    from windcast.files.history import read_chunks
-    from windcast.files.tables import as_readings
+    from windcast.inputs.history.reader import read_chunks
+    from windcast.inputs.history.tables import as_readings
+    from windcast.inputs.weather.files import describe, read_weather
     from windcast.storage.store import Store
-    from windcast.weather.files import describe, read_weather
 
     if not files and not weather:
         raise InputError("name history files to import, or --weather FILE")
     settings, runs = load_config(config), read_weather(weather or [])
-    expected, summary = Expected.of(settings.layout, time.time()), Summary()
+    expected, summary = Expected.of(settings.layout, time.time()), FileSummary()
     with progress_bar("Reading" if dry_run else "Importing") as progress:
         tables = read_chunks(files or [], reading, expected, summary=summary, progress=progress)
         first = [next(tables)] if files else []  # now all is checked, and the store is untouched
@@ -69,7 +70,7 @@ def import_(
 def export(config: ConfigPath = DEFAULT_CONFIG, start: Start = None, until: Until = None) -> None:
     """Write the stored readings to standard output, as canonical CSV."""
     from windcast.config import load_config
-    from windcast.files.export import write_history
+    from windcast.outputs.export import write_history
     from windcast.storage.store import Store
 
     settings = load_config(config)
@@ -92,13 +93,13 @@ def replay(
     reading: ReadOptions,
 ) -> None:
     """Publish a history as telemetry, no faster than the daemon takes it."""
-    from windcast.broker.replay import replay
     from windcast.config import load_config
-    from windcast.files.history import read_table
-    from windcast.files.tables import as_readings
+    from windcast.inputs.history.reader import read_table
+    from windcast.inputs.history.tables import as_readings
+    from windcast.outputs.replay import replay
 
     settings = load_config(config)
-    summary = Summary()
+    summary = FileSummary()
     table = read_table(files, reading, Expected.of(settings.layout, time.time()), summary=summary)
     print_summary(summary)
     table = table[table["time"].between(*_span(start, until), inclusive="left")]

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, print_table
-from windcast.errors import InputError, quoted
-from windcast.times import duration, iso
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
+from windcast.common.errors import InputError, quoted
+from windcast.common.terminal import print_table
+from windcast.common.times import duration, iso
 
 if TYPE_CHECKING:
     from windcast_model.training import Model
@@ -27,13 +28,13 @@ def explain(
     """Show which terms the lasso kept, how stable each equation is, and the blend's weights."""
     from windcast.config import load_config
     from windcast.storage.model_file import ModelFileError, load_model
-    from windcast.storage.shelf import Shelf
+    from windcast.storage.model_folder import ModelFolder
 
     if file is None:
-        shelf = Shelf(load_config(config).storage.directory)
-        if (current := shelf.current()) is None:
+        folder = ModelFolder(load_config(config).storage.directory)
+        if (current := folder.current()) is None:
             raise InputError("there is no model yet; the daemon or `windcast fit` makes one")
-        file = shelf.path(current)
+        file = folder.path(current)
     elif not file.is_file():
         raise InputError(f"there is no model file at {file}")
     try:

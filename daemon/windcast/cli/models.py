@@ -4,17 +4,10 @@ from typing import Annotated
 
 import typer
 
-from windcast.cli.common import (
-    DEFAULT_CONFIG,
-    ConfigPath,
-    Cores,
-    Scheduler,
-    print_table,
-    progress_bar,
-    usable_cores,
-)
-from windcast.errors import InputError, quoted
-from windcast.times import duration, iso
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath, Cores, Scheduler
+from windcast.common.errors import InputError, quoted
+from windcast.common.terminal import print_table, progress_bar, usable_cores
+from windcast.common.times import duration, iso
 
 
 def fit(
@@ -23,8 +16,8 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit a model on the stored readings. A running daemon takes it up."""
+    from windcast.backtesting.clusters import on_cluster
     from windcast.config import load_config
-    from windcast.evaluation.clusters import on_cluster
     from windcast.refit.job import refit
     from windcast_model.training import TooLittleHistoryError
     from windcast_model.workers import on_threads
@@ -53,12 +46,12 @@ def models(
     """List the stored models, or go back to one until the next refit is due."""
     from windcast.config import load_config
     from windcast.storage.model_file import ModelFileError, load_model, read_notes
-    from windcast.storage.shelf import Shelf
+    from windcast.storage.model_folder import ModelFolder
     from windcast.storage.store import Store
 
     settings = load_config(config)
-    shelf = Shelf(settings.storage.directory)
-    ids, current = shelf.ids(), shelf.current()
+    folder = ModelFolder(settings.storage.directory)
+    ids, current = folder.ids(), folder.current()
     if roll_back:
         if use or current not in ids[:-1]:
             raise InputError("give --use or --roll-back" if use else "there is no earlier model")
@@ -68,17 +61,17 @@ def models(
             raise InputError(
                 f"--use: there is no model {quoted(use)}; `windcast models` lists them"
             )
-        if load_model(shelf.path(use)).park != settings.layout:
+        if load_model(folder.path(use)).park != settings.layout:
             raise InputError(f"model {use} was fitted for other turbines or rated powers")
         with Store(settings.storage.directory, settings.layout) as store:
             # Else the daemon would find the older model due, and fit the newer one again.
-            store.db.set("refit_end", max(store.newest().values(), default=0) + 1)
-            store.db.set("refit_imports", store.imports)
-        shelf.use(current := use)
+            store.meta.refit_end = max(store.newest().values(), default=0) + 1
+            store.meta.refit_imports = store.meta.imports
+        folder.use(current := use)
     rows = []
     for model_id in ids:
         try:
-            notes = read_notes(shelf.path(model_id))
+            notes = read_notes(folder.path(model_id))
             ratio = notes.get("loss_ratio")
             facts = [
                 iso(notes.get("fitted_at", 0)),

@@ -7,9 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, print_table
-from windcast.errors import InputError, WindcastError
-from windcast.times import duration, iso, parse_time
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
+from windcast.common.errors import InputError, WindcastError
+from windcast.common.terminal import print_table
+from windcast.common.times import duration, iso, parse_time
 
 
 def status(

@@ -8,9 +8,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from windcast import times
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, print_table
-from windcast.errors import InputError, WindcastError, quoted
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
+from windcast.common import times
+from windcast.common.errors import InputError, WindcastError, quoted
+from windcast.common.terminal import print_table
 
 Product = Literal["forecast", "schedule", "ramps", "scenarios"]
 STALE_INTERVALS = 3
@@ -29,8 +30,8 @@ def forecast(
 ) -> None:
     """Print the latest forecast, or an earlier one."""
     from windcast.config import load_config
-    from windcast.products.messages import forecast_name
-    from windcast.products.tabular import as_csv, check_turbine
+    from windcast.outputs.messages import forecast_name
+    from windcast.outputs.tabular import as_csv, check_turbine
     from windcast.storage.archive import recall
     from windcast.storage.store import Store
 
@@ -64,7 +65,7 @@ def forecast(
 
 
 def _print_for_people(payload: dict[str, Any]) -> None:
-    from windcast.products.tabular import as_table
+    from windcast.outputs.tabular import as_table
 
     site = payload.get("turbine") or payload["park"]
     print(f"{site}: origin {payload['origin']}, issued {payload['issued_at']}, {payload['mode']}")
@@ -112,10 +113,10 @@ def availability(
     clear: Annotated[bool, typer.Option("--clear", help="Lift all limits from now on.")] = False,
 ) -> None:
     """Show or change the planned outages and limits. A running daemon forecasts afresh."""
-    from windcast.broker.fields import LARGEST_PAYLOAD, RejectedError
+    from windcast.common.fields import LARGEST_PAYLOAD, RejectedError
     from windcast.config import load_config
-    from windcast.products.availability import parse_plan, plan_entries, replace_plan
-    from windcast.storage.records import stored_limits
+    from windcast.inputs.plans import parse_plan, plan_entries
+    from windcast.storage.limits import replace_plan, stored_limits
     from windcast.storage.store import Store
 
     settings, adding = load_config(config), turbine is not None or grid

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from windcast.files.options import ReadOptions, flag
-from windcast.files.summary import Summary
+from windcast.inputs.history.options import ReadOptions, flag
+from windcast.inputs.history.summary import FileSummary
 
 _COLUMN = "by name or number"
 # By field of ReadOptions: the placeholder, where it has no choices, and the help.
@@ -60,7 +60,7 @@ def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
-def print_summary(summary: Summary) -> None:
+def print_summary(summary: FileSummary) -> None:
     """Names from a file may hold letters that the terminal's encoding lacks."""
     encoding = sys.stdout.encoding
     print(str(summary).encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath
-from windcast.errors import WindcastError
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
+from windcast.common.errors import WindcastError
 
 
 def run(config: ConfigPath = DEFAULT_CONFIG) -> None:

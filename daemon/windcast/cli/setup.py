@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, progress_bar
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
 from windcast.cli.reading import print_summary, reading_flags
-from windcast.errors import InputError
-from windcast.files.options import Expected, ReadOptions
-from windcast.files.summary import Summary
+from windcast.common.errors import InputError
+from windcast.common.terminal import progress_bar
+from windcast.inputs.history.options import Expected, ReadOptions
+from windcast.inputs.history.summary import FileSummary
 
 
 @reading_flags
@@ -30,15 +31,16 @@ def init(
     """Write a commented config, filled in from history files if any are given."""
     from windcast.config import parse_config
     from windcast.config.park import MOST_RATED_KW
-    from windcast.files.history import read_chunks
-    from windcast.files.starter import DEFAULT_RATED_KW, guess_rated_kw, starter_config
+    from windcast.config.starter import starter_config
+    from windcast.inputs.history.ratings import DEFAULT_RATED_KW, guess_rated_kw
+    from windcast.inputs.history.reader import read_chunks
 
     if config.exists() and not force:
         raise InputError(f"{config} exists; choose another with --config, or pass --force")
     if rated_kw is not None and not 0 < rated_kw <= MOST_RATED_KW:
         raise InputError(f"--rated-kw must be above 0 and at most {MOST_RATED_KW}")
     if files:
-        expected, summary = Expected(rated_kw=rated_kw), Summary()
+        expected, summary = Expected(rated_kw=rated_kw), FileSummary()
         with progress_bar("Reading") as progress:
             tables = read_chunks(files, reading, expected, summary=summary, progress=progress)
             rated = guess_rated_kw(tables)

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from windcast.cli.common import DEFAULT_CONFIG, ConfigPath, progress_bar
-from windcast.errors import InputError
-from windcast.times import iso
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
+from windcast.common.errors import InputError
+from windcast.common.terminal import progress_bar
+from windcast.common.times import iso
 
 
 def backfill(
@@ -18,9 +19,9 @@ def backfill(
 ) -> None:
     """Fetch archived weather forecasts from Open-Meteo, so that the next fit can use weather."""
     from windcast.config import load_config
-    from windcast.storage.records import stored_runs
+    from windcast.inputs.weather import open_meteo
+    from windcast.storage.runs import stored_runs
     from windcast.storage.store import Store
-    from windcast.weather import open_meteo
 
     settings = load_config(config)
     if settings.weather.open_meteo is None:

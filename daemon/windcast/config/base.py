@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
-from windcast.errors import quoted
+from windcast.common.errors import quoted
 
 LONGEST_NAME = 64
 

@@ -7,9 +7,9 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from windcast.common.errors import InputError
 from windcast.config.base import Section
 from windcast.config.whole import Config
-from windcast.errors import InputError
 
 
 def load_config(path: Path) -> Config:

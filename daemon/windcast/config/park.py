@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from windcast.common.errors import quoted
 from windcast.config.base import Name, Section
-from windcast.errors import quoted
 
 MOST_TURBINES = 200
 MOST_RATED_KW = 5_000_000  # a whole offshore park behind one meter

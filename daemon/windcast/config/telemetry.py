@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from windcast.common.unit_names import PowerUnit, SpeedUnit, StampPosition, TemperatureUnit
 from windcast.config.base import Section, Zone
-from windcast.files.options import PowerUnit, SpeedUnit, Stamps, TemperatureUnit
 
 Format = Literal["windcast", "json", "telegraf", "kepware", "opcua", "influx", "value", "sparkplug"]
 Text = Annotated[str, Field(min_length=1, max_length=300)]
@@ -53,7 +53,7 @@ class TelemetrySection(Section):
     time_source: Literal["message", "arrival"] = "message"
     time_unit: Literal["auto", "s", "ms", "us", "ns"] = "auto"
     timezone: Zone | None = None
-    stamps: Stamps | None = None
+    stamps: StampPosition | None = None
     sample_seconds: float | None = Field(None, ge=1)
     change_only: bool | None = None
     hold_seconds: float = Field(1800, ge=1, le=86400)

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from windcast.common.errors import quoted
 from windcast.config.base import Section
 from windcast.config.mqtt import MqttSection
 from windcast.config.operation import ClockSection, HttpSection, RefitSection, StorageSection
@@ -12,7 +13,6 @@ from windcast.config.park import ParkSection
 from windcast.config.products import ForecastSection, MarketSection, RampsSection, ScenariosSection
 from windcast.config.telemetry import TelemetrySection
 from windcast.config.weather import WeatherSection
-from windcast.errors import quoted
 from windcast_model.park import Park
 
 _DEFAULTS: Any = {}  # a section that is left out is read as an empty one

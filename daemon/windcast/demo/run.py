@@ -16,19 +16,19 @@ import pandas as pd
 from iotcore import Broker
 
 from windcast.broker.link import Link
-from windcast.broker.replay import by_interval, send_interval
 from windcast.broker.topics import Topics
-from windcast.cli.common import progress_bar, usable_cores
+from windcast.common.errors import InputError, WindcastError
+from windcast.common.terminal import progress_bar, usable_cores
+from windcast.common.times import iso
 from windcast.config import Config, load_config
+from windcast.config.starter import starter_config
 from windcast.demo.view import live_view
-from windcast.errors import InputError, WindcastError
-from windcast.files.history import read_chunks
-from windcast.files.starter import starter_config
-from windcast.files.tables import as_readings
-from windcast.products.payloads import Payload
+from windcast.inputs.history.reader import read_chunks
+from windcast.inputs.history.tables import as_readings
+from windcast.outputs.payloads import Payload
+from windcast.outputs.replay import by_interval, send_interval
 from windcast.refit.job import refit
 from windcast.storage.store import Store
-from windcast.times import iso
 from windcast_model.workers import on_threads
 
 DATA = Path(__file__).parent / "data" / "la-haute-borne.csv.gz"

@@ -11,9 +11,9 @@ from rich.live import Live
 from rich.text import Text
 
 from windcast.broker.topics import Topics
+from windcast.common.times import parse_time
 from windcast.config import Config
-from windcast.products.payloads import Payload
-from windcast.times import parse_time
+from windcast.outputs.payloads import Payload
 from windcast_model.arrays import Floats
 
 PAST_HOURS = 12

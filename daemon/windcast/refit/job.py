@@ -1,13 +1,13 @@
-"""A refit, from the store through the gate to the shelf."""
+"""A refit, from the store through the gate to the model folder."""
 
 import time
 from contextlib import suppress
 
+from windcast.common.errors import WindcastError
 from windcast.config import Config
-from windcast.errors import WindcastError
 from windcast.storage.model_file import ModelFileError, load_model
-from windcast.storage.records import load_weather
-from windcast.storage.shelf import Shelf
+from windcast.storage.model_folder import ModelFolder
+from windcast.storage.runs import load_weather
 from windcast.storage.store import Store
 from windcast_model import gate, training
 from windcast_model.paper.head_start import HeadStart
@@ -34,18 +34,18 @@ def refit(
     With the id of a `rival`, the last days are held out, and the two are compared on them.
     """
     started, park, method = time.monotonic(), config.layout, config.forecast.method
-    shelf, incumbent = Shelf(config.storage.directory), None
-    stamp = shelf.stamp()
+    folder, incumbent = ModelFolder(config.storage.directory), None
+    stamp = folder.stamp()
     with suppress(ModelFileError):
-        incumbent = load_model(shelf.path(rival)) if rival else None
+        incumbent = load_model(folder.path(rival)) if rival else None
     with Store(config.storage.directory, park) as store:
-        imports, end = store.imports, end or newest_end(store)
+        imports, end = store.meta.imports, end or newest_end(store)
         window_end = gate.window_end(incumbent, end) if incumbent else end
         first = window_end - config.refit.window_days * park.per_day
         history = store.history(first, end)
         weather = load_weather(store.db, first * park.step_seconds, end * park.step_seconds)
     # An import or a command asks for a fresh search.
-    head_start = shelf.head_start() if incumbent else HeadStart()
+    head_start = folder.head_start() if incumbent else HeadStart()
     model = training.fit(
         park,
         history.between(first, window_end),
@@ -69,7 +69,7 @@ def refit(
         raise RefusedError(
             f"the new model is not used: its recent loss is {ratio:.2f} of the old one's"
         )
-    if rival and shelf.stamp() != stamp:
+    if rival and folder.stamp() != stamp:
         raise RefusedError("the new model is not used: another was put in use meanwhile")
     notes = {
         "fitted_at": int(time.time()),
@@ -79,5 +79,5 @@ def refit(
         "due": end,
         "loss_ratio": ratio,
     }
-    shelf.put(model, notes, head_start)
+    folder.put(model, notes, head_start)
     return model

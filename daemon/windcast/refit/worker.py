@@ -26,8 +26,8 @@ def main() -> None:
     document = sys.stdin.buffer.readline()
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
+    from windcast.common.errors import WindcastError
     from windcast.config import Config
-    from windcast.errors import WindcastError
     from windcast.refit.job import RefusedError, refit
     from windcast_model.training import TooLittleHistoryError
     from windcast_model.workers import on_threads

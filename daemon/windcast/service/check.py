@@ -7,21 +7,21 @@ from itertools import groupby
 
 import numpy as np
 
-from windcast.broker.fields import RejectedError
 from windcast.broker.link import Link, Message
 from windcast.broker.topics import Topics
+from windcast.common.errors import WindcastError, quoted
+from windcast.common.fields import RejectedError
+from windcast.common.times import iso
 from windcast.config import Config
-from windcast.errors import WindcastError, quoted
-from windcast.products.availability import parse_plan
+from windcast.inputs.plans import parse_plan
+from windcast.inputs.telemetry.decoder import Decoder, Sample
+from windcast.inputs.telemetry.unit_check import power_unit_doubt
+from windcast.inputs.weather.messages import decode_run
 from windcast.refit.job import newest_end
 from windcast.service.intake import subscriptions
 from windcast.storage.model_file import load_model
-from windcast.storage.shelf import Shelf
+from windcast.storage.model_folder import ModelFolder
 from windcast.storage.store import Store
-from windcast.telemetry.decoder import Decoder, Sample
-from windcast.telemetry.unit_check import power_unit_doubt
-from windcast.times import iso
-from windcast.weather.messages import decode_run
 from windcast_model.training import LEAST_DAYS
 
 MOST_SHOWN = 20  # messages, and readings of one message
@@ -41,9 +41,9 @@ def check_storage(config: Config) -> Iterator[str]:
         raise WindcastError(f"cannot write to {directory}: {error.strerror}") from None
     until = f" until {iso(end * park.step_seconds)}" if days else ""
     yield f"ok    storage: {days:.1f} days of readings{until} in {directory}"
-    shelf = Shelf(directory)
-    if model_id := shelf.current():
-        yield f"ok    model: {load_model(shelf.path(model_id)).id}"
+    folder = ModelFolder(directory)
+    if model_id := folder.current():
+        yield f"ok    model: {load_model(folder.path(model_id)).id}"
     else:
         yield f"note  no model yet; the daemon fits one as soon as it has {LEAST_DAYS} days"
 
@@ -51,7 +51,7 @@ def check_storage(config: Config) -> Iterator[str]:
 def check_broker(config: Config, seconds: float) -> Iterator[str]:
     """Listens under a client id of its own, which leaves a running daemon's session alone."""
     with Store(config.storage.directory, config.layout) as store:
-        decoder = Decoder(config, store.db.get("sparkplug"))
+        decoder = Decoder(config, store.meta.sparkplug)
     count = refused = 0
     seen: list[Sample] = []
     with Link(config.mqtt, subscriptions(config)) as link:

@@ -5,10 +5,10 @@ import math
 import statistics
 from collections.abc import Mapping
 
-from windcast.broker.fields import CLOCK_TOLERANCE_SECONDS
+from windcast.common.fields import CLOCK_TOLERANCE_SECONDS
+from windcast.common.times import duration
 from windcast.config import Config
 from windcast.service.closing import TelemetryCloser, WallCloser
-from windcast.times import duration
 
 log = logging.getLogger(__name__)
 

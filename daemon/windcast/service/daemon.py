@@ -1,17 +1,14 @@
 """The one loop that owns the daemon's state."""
 
 import logging
-import math
 import statistics
 import threading
 import time
-from collections.abc import Callable
 
-from windcast import __version__
 from windcast.broker.link import Link
-from windcast.broker.topics import Topics
+from windcast.common.times import iso
 from windcast.config import Config
-from windcast.products.payloads import Payload, encode
+from windcast.inputs.weather.poller import Fetched
 from windcast.refit.supervisor import Supervisor
 from windcast.service.clock import ParkClock
 from windcast.service.engine import Engine
@@ -20,140 +17,139 @@ from windcast.service.metrics import Metrics
 from windcast.service.notify import Notifier
 from windcast.service.pacing import PAUSE_SECONDS, Pacer
 from windcast.service.publisher import Publisher
-from windcast.service.suspicions import Suspicions
-from windcast.storage.database import StoreError
-from windcast.storage.records import newest_run
+from windcast.service.reporter import Reporter
+from windcast.service.silence import SilenceWatch
+from windcast.service.store_health import StoreHealth
 from windcast.storage.store import Store
 from windcast.storage.upkeep import prune
-from windcast.times import iso
-from windcast.weather.poller import Results
+from windcast.web.snapshot import Snapshot
+from windcast_model.forecast import Forecast
 
 log = logging.getLogger(__name__)
 
 IDLE_SECONDS = 0.2  # the longest that the loop waits for a message
 STORE_RETRY_SECONDS = 1
-UPKEEP_SECONDS = 0.1  # at least, between looks at the shelf, the worker and the status
+UPKEEP_SECONDS = 0.1  # at least, between looks at the refit and the status
 OLD_MODEL_DAYS = 14  # past its due refit
 
 
 class Daemon:
     def __init__(
-        self,
-        config: Config,
-        store: Store,
-        link: Link,
-        metrics: Metrics,
-        fetched: Results,
-        system_time: Callable[[], float] = time.time,
+        self, config: Config, store: Store, link: Link, metrics: Metrics, fetched: Fetched
     ) -> None:
         self._config, self._store, self._link, self._metrics = config, store, link, metrics
-        self._park, self._topics, self._system_time = config.layout, Topics(config), system_time
-        self.clock = ParkClock(config)
-        self._intake = Intake(config, link, store, self.clock, metrics, fetched)
-        self.engine = Engine(config, store)
-        self.publisher = Publisher(config, store, link, self.clock, metrics)
-        self._supervisor = Supervisor(config, store, metrics)
-        self._pacer, self._suspicions, self._notifier = (
-            Pacer(),
-            Suspicions(config, link),
-            Notifier(),
-        )
-        self._revisions: tuple[int, int] | None = None
-        self._upkept = 0.0
-        self._store_problem: str | None = None
-        self.status: Payload = {}
-        self.last_turn = time.monotonic()
-        metrics.ready.set_function(lambda: not self.obstacles())
+        self._park = config.layout
+        self._clock = ParkClock(config)
+        self._intake = Intake(config, link, store, self._clock, metrics, fetched)
+        self._pacer = Pacer()
+        self._engine = Engine(config, store)
+        self._publisher = Publisher(config, store, link, self._clock, metrics)
+        self._supervisor = Supervisor(config, store, metrics.note_refit)
+        self._notifier = Notifier()
+        self._reporter = Reporter(config, store, link, metrics, self._notifier)
+        self._silence = SilenceWatch(config, link)
+        self._health = StoreHealth(metrics)
+        self._imports = self._plans = -1  # the store's counts when they were last looked at
+        self._received = False  # whether the latest turn had messages to store
+        self._last_upkeep = 0.0
+        self._last_turn = time.monotonic()
+        metrics.ready.set_function(lambda: not self._obstacles())
+        metrics.refit_running.set_function(lambda: self._supervisor.running)
 
     def run(self, stop: threading.Event) -> None:
         self._notifier.send("READY=1")
         try:
             while not stop.is_set():
-                if not self.turn():
+                if not self._turn_succeeds():
                     stop.wait(STORE_RETRY_SECONDS)
-                self.last_turn = time.monotonic()
-                self._notifier.ping(self.last_turn)
+                self._last_turn = time.monotonic()
+                self._notifier.ping(self._last_turn)
         finally:
             self._notifier.send("STOPPING=1")
             self._supervisor.stop()
-            self._link.outbox.put(self._topics.status, offline_status(self._config, "stopped"))
-            self._link.drain(3)
+            self._reporter.sign_off()
 
-    def turn(self) -> bool:
-        """Return whether the store works. While it cannot be written, forecasts still go out."""
-        came = self._intake.receive(PAUSE_SECONDS if self._pacer.is_waiting else IDLE_SECONDS)
-        self.clock.read(self._system_time(), time.monotonic())
-        problems = []
-        for part in (self._take_in, self._give_out):
-            try:
-                part()
-            except StoreError as error:
-                problems.append(str(error))
-                self._metrics.store_errors.inc()
-                if str(error) != self._store_problem:
-                    log.error("%s; messages stay with the broker until that is mended", error)
-                self._store_problem = str(error)
-        if came and not problems and self._store_problem:
-            log.info("the store works again")
-            self._store_problem = None
-            self.engine.invalidate()
-        return not problems
+    def turn(self) -> None:
+        """While the store cannot be written, messages wait and forecasts still go out."""
+        guard = self._health.guard
+        self._receive()
+        with guard():
+            self._store_received()
+        origin, due = self._close()
+        if not self._may_send(origin, due):
+            return
+        if origin is not None and due:
+            with guard():
+                with self._metrics.forecast_time.time():
+                    forecast = self._engine.forecast(origin)
+                    published = self._publisher.publish(forecast, self._troubles(origin))
+                self._record(published)
+        if due or time.monotonic() - self._last_upkeep >= UPKEEP_SECONDS:
+            self._last_upkeep = time.monotonic()
+            with guard():
+                self._report()
+                self._refit(origin)
 
-    def _take_in(self) -> None:
+    def _turn_succeeds(self) -> bool:
+        """Whether a turn went by without a failure of the store."""
+        failures = self._health.failures
+        self.turn()
+        works = self._health.failures == failures
+        if works and self._received and self._health.problem:
+            self._health.note_recovery()
+            self._engine.invalidate()  # the latest forecast still names the problem
+        return works
+
+    def _receive(self) -> None:
+        patience = PAUSE_SECONDS if self._pacer.is_waiting else IDLE_SECONDS
+        self._received = self._intake.receive(patience)
+        self._clock.read(time.time(), time.monotonic())
+
+    def _store_received(self) -> None:
         self._follow_commands()
         if taken := self._intake.take():
             for turbine, start in taken.reported:
-                self.clock.note(turbine, start // self._park.step_seconds)
+                self._clock.note(turbine, start // self._park.step_seconds)
             for reading in taken.changed:
-                self.engine.note_change(reading.time // self._park.step_seconds)
+                self._engine.note_change(reading.time // self._park.step_seconds)
             for run in taken.runs:
-                self.engine.note_weather(run.available_at)
+                self._engine.note_weather(run.available_at)
             if taken.reported or taken.changed or taken.runs:
                 self._pacer.note_change(time.monotonic())
             self._follow_commands()
 
     def _follow_commands(self) -> None:
         """An import or a new plan may have come, also from another process."""
-        revisions = self._store.imports, self._store.db.get("plans", 0)
-        if self._revisions is None or revisions[0] != self._revisions[0]:
-            self.clock.resume(self._store.newest(), self._store.db.get("origin"))
-            self.clock.read(self._system_time(), time.monotonic())
-        if revisions != self._revisions:
-            self._revisions = revisions
-            self.engine.invalidate()
+        meta = self._store.meta
+        imports, plans = meta.imports, meta.plans
+        if imports != self._imports:
+            self._clock.resume(self._store.newest(), meta.origin)
+            self._clock.read(time.time(), time.monotonic())
+        if (imports, plans) != (self._imports, self._plans):
+            self._imports, self._plans = imports, plans
+            self._engine.invalidate()
 
-    def _give_out(self) -> None:
-        self.engine.follow_shelf()
-        origin, connection = self.clock.origin(), self._link.client
-        due = origin is not None and not self.engine.is_current(origin)
-        in_step = origin is not None and self.publisher.origin == origin - 1
-        if not self._pacer.may_send(time.monotonic(), connection, due=due, in_step=in_step):
-            return
-        try:
-            if origin is not None and due:
-                self._forecast(origin)
-        finally:
-            if due or time.monotonic() - self._upkept >= UPKEEP_SECONDS:
-                self._upkept = time.monotonic()
-                self._keep_up(origin)
+    def _close(self) -> tuple[int | None, bool]:
+        """The last closed interval, and whether it lacks a forecast from what is known now."""
+        self._engine.follow_model_in_use()
+        origin = self._clock.origin()
+        return origin, origin is not None and not self._engine.is_current(origin)
 
-    def _forecast(self, origin: int) -> None:
-        with self._metrics.forecast_time.time():
-            forecast = self.publisher.publish(self.engine.forecast(origin), self._troubles(origin))
+    def _may_send(self, origin: int | None, due: bool) -> bool:
+        in_step = origin is not None and self._publisher.origin == origin - 1
+        return self._pacer.may_send(time.monotonic(), self._link.client, due=due, in_step=in_step)
+
+    def _record(self, forecast: Forecast) -> None:
         with self._store.db.transaction():
-            self.publisher.record(forecast)
-            self.engine.save_ledger()
-            # By the readings, so that a wrong clock cannot empty the store.
-            reached = min(origin, statistics.median_low(self.clock.newest.values()))
-            before = reached * self._park.step_seconds - self._config.storage.retention_days * 86400
-            if (count := prune(self._store.db, before)) > self._park.size * self._park.per_day:
-                log.info("deleted %d readings older than storage.retention_days", count)
+            self._publisher.record(forecast)
+            self._engine.save_ledger()
+            self._prune(forecast.origin)
 
     def _troubles(self, origin: int) -> list[str]:
-        troubles, model = [], self.engine.model
-        if self._store_problem:
+        troubles, model = [], self._engine.model
+        if self._health.problem:
             troubles.append("store: new readings cannot be stored")
-        if self.clock.is_behind:
+        if self._clock.is_behind:
             troubles.append("clock: the system clock is behind the readings")
         days = OLD_MODEL_DAYS + self._config.refit.every_hours / 24
         if model and origin - model.end > days * self._park.per_day:
@@ -162,38 +158,45 @@ class Daemon:
             )
         return troubles
 
-    def _keep_up(self, origin: int | None) -> None:
-        step, model, metrics = self._park.step_seconds, self.engine.model, self._metrics
-        status = {"state": "online", "park": self._config.park.name, "version": __version__}
-        status_now = status | self.publisher.state | {"refitting": self._supervisor.running}
-        if status_now != self.status:
-            self.status = status_now
-            self._link.outbox.put(self._topics.status, encode(status_now))
-            self._notifier.send(f"STATUS={self.publisher.state['mode'] or 'waiting for readings'}")
-        self._link.flush()
-        echoed, heard = self._intake.heard()
-        self._suspicions.watch(time.monotonic(), echoed=echoed, heard=heard)
-        metrics.connected.set(self._link.client is not None)
-        metrics.model_end.set(model.end * step if model else math.nan)
-        metrics.weather.set(newest_run(self._store.db) or math.nan)
-        for turbine in self._park.turbines:
-            metrics.last_reading.labels(turbine).set(
-                self.clock.newest.get(turbine, math.nan) * step
-            )
-        if origin is not None:
-            self._supervisor.tick(
-                origin, model.id if model else None, self.engine.notes, time.monotonic()
-            )
+    def _prune(self, origin: int) -> None:
+        # By the readings, so that a wrong clock cannot empty the store.
+        reached = min(origin, statistics.median_low(self._clock.newest.values()))
+        before = reached * self._park.step_seconds - self._config.storage.retention_days * 86400
+        if (count := prune(self._store.db, before)) > self._park.size * self._park.per_day:
+            log.info("deleted %d readings older than storage.retention_days", count)
 
-    def obstacles(self) -> list[str]:
-        """Why the daemon is not ready. This is called from the HTTP server's threads."""
-        found = [problem for problem in (self._store_problem, self._link.problem) if problem]
+    def _report(self) -> None:
+        self._reporter.send_status(self._publisher.state, refitting=self._supervisor.running)
+        echoed, heard = self._intake.heard()
+        self._silence.watch(time.monotonic(), echoed=echoed, heard=heard)
+        self._reporter.set_gauges(self._engine.model, self._clock.newest)
+
+    def _refit(self, origin: int | None) -> None:
+        """Start a refit that is due, or see how the running one ended."""
+        if origin is not None:
+            model_id = self._engine.model.id if self._engine.model else None
+            self._supervisor.tick(origin, model_id, self._engine.notes, time.monotonic())
+
+    def _obstacles(self) -> list[str]:
+        found = [problem for problem in (self._health.problem, self._link.problem) if problem]
         if self._link.subscribed_at is None and not self._link.problem:
             found.append("not connected to the broker")
-        if not self.publisher.latest:
+        if not self._publisher.latest:
             found.append("no forecast yet: waiting for the first interval to close")
         return found
 
-
-def offline_status(config: Config, reason: str) -> bytes:
-    return encode({"state": "offline", "park": config.park.name, "reason": reason})
+    def snapshot(self) -> Snapshot:
+        """This is called from the HTTP server's threads."""
+        model, publisher = self._engine.model, self._publisher
+        return Snapshot(
+            status=self._reporter.status,
+            obstacles=self._obstacles(),
+            idle_seconds=time.monotonic() - self._last_turn,
+            present=self._clock.present(),
+            newest=dict(self._clock.newest),
+            origin=publisher.origin,
+            forecasts=publisher.count,
+            messages=publisher.latest,
+            model_end=model.end if model else None,
+            skill=publisher.skill,
+        )

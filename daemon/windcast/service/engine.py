@@ -1,4 +1,4 @@
-"""Keeps the forecaster in step with the store and the shelf.
+"""Keeps the forecaster in step with the store and the model folder.
 
 A restart, a late reading, an import and a new model all have one answer: run the filter again over
 the stored readings.
@@ -8,12 +8,14 @@ import logging
 import math
 from typing import Any
 
+from windcast.common.times import LATEST
 from windcast.config import Config
+from windcast.storage.checks import load_ledger, save_ledger
+from windcast.storage.limits import stored_limits
 from windcast.storage.model_file import ModelFileError, load_model, read_notes
-from windcast.storage.records import load_ledger, load_weather, save_ledger, stored_limits
-from windcast.storage.shelf import Shelf
+from windcast.storage.model_folder import ModelFolder
+from windcast.storage.runs import load_weather
 from windcast.storage.store import Store
-from windcast.times import LATEST
 from windcast_model import gate
 from windcast_model.forecast import Forecast
 from windcast_model.forecaster import MEMORY_DAYS, Forecaster
@@ -27,12 +29,12 @@ log = logging.getLogger(__name__)
 class Engine:
     def __init__(self, config: Config, store: Store) -> None:
         self._config, self._store, self._park = config, store, config.layout
-        self._shelf = Shelf(config.storage.directory)
+        self._models = ModelFolder(config.storage.directory)
         self._memory = MEMORY_DAYS * self._park.per_day
         self._stamp: object = None
         self._forecaster: Forecaster | None = None
         self._ledger = load_ledger(store.db, self._park.step_seconds)
-        self._checked_by = store.db.get("checked_by")
+        self._checked_by = store.meta.checked_by
         self._weather_changed = False
         self.model: Model | None = None
         self.notes: dict[str, Any] = {}
@@ -54,14 +56,14 @@ class Engine:
         if self._forecaster and available_at <= self._forecaster.origin * self._park.step_seconds:
             self.invalidate()
 
-    def follow_shelf(self) -> None:
+    def follow_model_in_use(self) -> None:
         """Take up the model in use, or else the newest that can be read and suits the park."""
-        stamp = self._shelf.stamp()
+        stamp = self._models.stamp()
         if stamp == self._stamp:
             return
         self._stamp = stamp
-        for model_id in dict.fromkeys(filter(None, [self._shelf.current(), *self._shelf.ids()])):
-            path = self._shelf.path(model_id)
+        for model_id in dict.fromkeys(filter(None, [self._models.current(), *self._models.ids()])):
+            path = self._models.path(model_id)
             try:
                 model, notes = load_model(path), read_notes(path)
             except ModelFileError as error:
@@ -115,7 +117,7 @@ class Engine:
     def save_ledger(self) -> None:
         db = self._store.db
         with db.transaction():
-            if self._checked_by != db.get("checked_by"):
+            if self._checked_by != self._store.meta.checked_by:
                 db.run("DELETE FROM checks")
-                db.set("checked_by", self._checked_by)
+                self._store.meta.checked_by = self._checked_by
             save_ledger(db, self._park.step_seconds, self._ledger)

@@ -3,21 +3,22 @@
 import logging
 from dataclasses import dataclass, field
 
-from windcast.broker.fields import Reason, RejectedError
 from windcast.broker.link import Link, Message
 from windcast.broker.topics import Topics
+from windcast.common.errors import quoted
+from windcast.common.fields import Reason, RejectedError
+from windcast.common.reading import Reading
 from windcast.config import Config
-from windcast.errors import quoted
-from windcast.products import availability
-from windcast.reading import Reading
+from windcast.inputs.plans import parse_plan
+from windcast.inputs.telemetry.averaging import Averager, whole_readings
+from windcast.inputs.telemetry.decoder import Decoder, Sample
+from windcast.inputs.weather.messages import decode_run
+from windcast.inputs.weather.poller import Fetched
 from windcast.service.clock import ParkClock
 from windcast.service.metrics import Metrics
-from windcast.storage.records import add_runs
+from windcast.storage.limits import take_message
+from windcast.storage.runs import add_runs
 from windcast.storage.store import Store
-from windcast.telemetry.averaging import Averager, whole_readings
-from windcast.telemetry.decoder import Decoder, Sample
-from windcast.weather.messages import decode_run
-from windcast.weather.poller import Results
 from windcast_model.products.limits import Limit
 from windcast_model.weather import Run
 
@@ -57,11 +58,11 @@ class Intake:
         store: Store,
         clock: ParkClock,
         metrics: Metrics,
-        fetched: Results,
+        fetched: Fetched,
     ) -> None:
         self._config, self._link, self._store, self._clock = config, link, store, clock
         self._metrics, self._fetched, self._topics = metrics, fetched, Topics(config)
-        self._decoder = Decoder(config, store.db.get("sparkplug"))
+        self._decoder = Decoder(config, store.meta.sparkplug)
         self._averager = Averager(config, store)
         self._unread: list[Message] = []
         self._batch = _Batch()
@@ -113,11 +114,9 @@ class Intake:
                 ]
             taken = Taken(self._store.add(readings), reported, add_runs(db, batch.runs))
             for message, limits in batch.plans:
-                availability.take_message(
-                    db, message.payload, limits, self._clock.present(), message.retained
-                )
+                take_message(db, message.payload, limits, self._clock.present(), message.retained)
             if (sparkplug := self._decoder.sparkplug) and sparkplug.changed:
-                db.set("sparkplug", sparkplug.saved())
+                self._store.meta.sparkplug = sparkplug.saved()
         self._link.acknowledge(batch.messages)
         self._batch = _Batch()
         self._metrics.readings.inc(len(taken.changed))
@@ -143,9 +142,7 @@ class Intake:
                     )
                     batch.runs.append(run)
             elif message.topic == topics.availability:
-                batch.plans.append(
-                    (message, availability.parse_plan(message.payload, self._store.park))
-                )
+                batch.plans.append((message, parse_plan(message.payload, self._store.park)))
             else:
                 samples, fault = self._decoder.decode(
                     message.topic,

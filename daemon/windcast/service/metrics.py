@@ -12,12 +12,11 @@ from prometheus_client import (
     disable_created_metrics,
 )
 
-from windcast import __version__
-from windcast.broker.fields import Reason
+from windcast.common.fields import Reason
+from windcast.common.version import __version__
 from windcast.config import Config
+from windcast.refit.supervisor import REFIT_RESULTS
 from windcast_model.forecast import Mode
-
-REFIT_RESULTS = ("success", "refused", "too_little_history", "failure")
 
 
 class Metrics:
@@ -86,7 +85,10 @@ class Metrics:
         for result in REFIT_RESULTS:
             self.refits.labels(result)
         self.connected.set(0)
-        self.refit_running.set(0)
+
+    def note_refit(self, result: str, seconds: float) -> None:
+        self.refits.labels(result).inc()
+        self.refit_time.set(seconds)
 
     def show_skill(self, rows: list[dict[str, Any]]) -> None:
         for row in rows:

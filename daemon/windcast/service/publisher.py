@@ -1,20 +1,19 @@
 """Forecasts out: to the broker, into the archive and onto the scoreboard."""
 
-import json
 import logging
 import time
 from dataclasses import replace
 
 from windcast.broker.link import Link
+from windcast.common.times import iso
 from windcast.config import Config
-from windcast.products.messages import messages, topics_by_name
-from windcast.products.payloads import encode
+from windcast.outputs.messages import messages, topics_by_name
+from windcast.outputs.payloads import encode
 from windcast.service.clock import ParkClock
 from windcast.service.metrics import Metrics
 from windcast.service.scoreboard import Scoreboard
 from windcast.storage import archive
 from windcast.storage.store import Store
-from windcast.times import iso
 from windcast_model.forecast import Forecast, Mode
 from windcast_model.operation.screening import measured_kw
 
@@ -31,9 +30,7 @@ class Publisher:
         self._clock, self._metrics = clock, metrics
         self._topics, self._scoreboard = topics_by_name(config), Scoreboard(store)
         # A retained forecast of a turbine that has left the config would look current for ever.
-        for topic in set(json.loads(store.db.get("published_topics", "[]"))) - set(
-            self._topics.values()
-        ):
+        for topic in set(store.meta.published_topics) - set(self._topics.values()):
             link.outbox.put(topic, b"")
         self.latest: dict[str, bytes] = {}  # by name
         self.origin: int | None = None
@@ -79,9 +76,9 @@ class Publisher:
         """What can wait until the forecast is on its way."""
         db = self._store.db
         with db.transaction():
-            db.set("origin", forecast.origin)
+            self._store.meta.origin = forecast.origin
             if self._link.client:
-                db.set("published_topics", json.dumps(list(self._topics.values())))
+                self._store.meta.published_topics = list(self._topics.values())
             archive.keep(db, self._clock.present(), self.latest, self._config.storage.forecast_days)
             self._metrics.drifts.inc(self._scoreboard.record(forecast))
         self.skill = self._scoreboard.table()

@@ -1,31 +1,30 @@
 """Puts the daemon's parts together, and takes them apart again."""
 
-import json
 import logging
 import threading
-import time
-from collections.abc import Callable
 from contextlib import ExitStack
 
-from windcast import __version__
 from windcast.broker.link import Link
 from windcast.broker.topics import Topics
+from windcast.common.version import __version__
 from windcast.config import Config
-from windcast.service.daemon import Daemon, offline_status
+from windcast.inputs.weather.poller import polling
+from windcast.service.daemon import Daemon
 from windcast.service.intake import subscriptions
 from windcast.service.metrics import Metrics
+from windcast.service.reporter import offline_status
 from windcast.storage.store import Store
 from windcast.storage.upkeep import sole_user
-from windcast.weather.poller import polling
 from windcast.web.routes import routes
 from windcast.web.server import serving
 
 log = logging.getLogger(__name__)
 
 
-def run(
-    config: Config, stop: threading.Event, system_time: Callable[[], float] = time.time
-) -> None:
+MOST_OBSOLETE_FILTERS = 20
+
+
+def run(config: Config, stop: threading.Event) -> None:
     topics, metrics = Topics(config), Metrics(config)
     filters = subscriptions(config) | {topics.status: 0}
     will = topics.status, offline_status(config, "connection lost")
@@ -34,14 +33,16 @@ def run(
         stack.enter_context(sole_user(config.storage.directory))
         store = stack.enter_context(Store(config.storage.directory, config.layout))
         # The session at the broker keeps the filters of earlier configs.
-        earlier = json.loads(store.db.get("filters", "[]"))
+        earlier = store.meta.filters
         link.obsolete = [topic for topic in earlier if topic not in filters]
         if not filters.keys() <= set(earlier):
-            store.db.set("filters", json.dumps([*link.obsolete[-20:], *filters]))
+            store.meta.filters = [*link.obsolete[-MOST_OBSOLETE_FILTERS:], *filters]
         fetched = stack.enter_context(polling(config.weather.open_meteo))
-        daemon = Daemon(config, store, link, metrics, fetched, system_time)
+        daemon = Daemon(config, store, link, metrics, fetched)
         store.db.wait_for_writers(seconds=2)  # an import must not hold up the loop
-        stack.enter_context(serving(config.http.address, routes(config, daemon, metrics)))
+        stack.enter_context(
+            serving(config.http.address, routes(config, daemon.snapshot, metrics.registry))
+        )
         log.info(
             "windcast %s forecasts %s on the %s clock; its page is http://%s/",
             __version__,

@@ -1,18 +1,19 @@
-"""Scores each published forecast when its time has come. All its state is in the store."""
+"""Scores each published forecast when its time has come. All its state is in the store.
 
-import json
+The table `awaited` holds the forecasts whose outcome has yet to be measured.
+"""
+
 import logging
 from typing import Any
 
 import numpy as np
 
-from windcast.storage.records import pack, unpack
+from windcast.storage.blobs import pack, unpack
 from windcast.storage.store import Store
 from windcast_model import skill
 from windcast_model.arrays import Floats, known_mean
 from windcast_model.forecast import DEFAULT_LEVELS, Forecast, Mode, summarise, with_total
 from windcast_model.operation.screening import measured_kw
-from windcast_model.park import History
 
 log = logging.getLogger(__name__)
 
@@ -26,18 +27,18 @@ class Scoreboard:
         self._park, self._ratings = park, with_total(np.array([park.rated_kw]))[0]
         self._leads = np.unique([park.steps(hours=minutes / 60) for minutes in skill.LEAD_MINUTES])
         self._drift_lead = park.steps(hours=skill.DRIFT_LEAD_MINUTES / 60)
-        if self._db.get("scored_park") != repr(park):
+        if store.meta.scored_park != repr(park):
             self._db.run("DELETE FROM awaited")
-            self._db.set("scored_park", repr(park))
+            store.meta.scored_park = repr(park)
 
     def _load(self) -> dict[str, Any]:
         blank = {"means": {}, "day": 0, "today": [], "days": []}
-        return blank | dict(json.loads(self._db.get("skill", "{}")))
+        return blank | self._store.meta.skill
 
-    def _shares(self, history: History) -> Floats:
-        """Array (interval, site)."""
-        power = measured_kw(history, self._park)
-        return np.asarray(with_total(power) / self._ratings)
+    def _shares(self, interval: int) -> Floats:
+        """The measured shares of rated power, by site."""
+        power = measured_kw(self._store.history(interval, interval + 1), self._park)
+        return np.asarray(with_total(power)[0] / self._ratings)
 
     def record(self, forecast: Forecast) -> bool:
         """Score what has matured, and file this forecast. Return whether the skill has drifted."""
@@ -48,9 +49,7 @@ class Scoreboard:
         drifted = False
         for time, lead, normal, blob in matured:
             if time not in outcomes:
-                outcomes[time] = self._shares(self._store.history(time // step, time // step + 1))[
-                    0
-                ]
+                outcomes[time] = self._shares(time // step)
             filed, outcome = unpack(blob), outcomes[time]
             table = skill.scores(outcome, filed[:, 0], filed[:, 1:])
             for scope, values in (
@@ -64,7 +63,7 @@ class Scoreboard:
                 drifted |= note_surprise(
                     state, time // 86400, skill.surprise(outcome[:-1], filed[:-1, 1:])
                 )
-        last = self._shares(self._store.history(origin, origin + 1))[0]
+        last = self._shares(origin)
         summary = summarise(with_total(forecast.power[self._leads - 1]), DEFAULT_LEVELS)
         with self._db.transaction():
             self._db.run("DELETE FROM awaited WHERE time < ?", origin * step)
@@ -74,9 +73,9 @@ class Scoreboard:
                 )
                 row = (origin + lead) * step, lead * step, forecast.mode == Mode.NORMAL, pack(filed)
                 self._db.run("INSERT OR REPLACE INTO awaited VALUES (?, ?, ?, ?)", *row)
-            self._db.set("skill", json.dumps(state))
+            self._store.meta.skill = state
             if drifted:
-                self._db.set("drift_at", origin + 1)
+                self._store.meta.drift_at = origin + 1
                 log.warning("errors have grown against the forecasts' spread; asking for a refit")
         return drifted
 

@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from windcast.errors import WindcastError
+from windcast.common.errors import WindcastError
 
 FILE_NAME = "windcast.sqlite"
 APPLICATION_ID = 0x57434153
@@ -126,10 +126,3 @@ class Database:
     def rows(self, query: str, *parameters: object) -> Sequence[Any]:
         with self.named_errors():
             return self.connection.execute(query, parameters).fetchall()
-
-    def get(self, key: str, otherwise: Any = None) -> Any:
-        rows = self.rows("SELECT value FROM meta WHERE key = ?", key)
-        return rows[0][0] if rows else otherwise
-
-    def set(self, key: str, value: int | float | str) -> None:
-        self.run("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, value)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from windcast.errors import WindcastError
+from windcast.common.errors import WindcastError
 from windcast.storage.atomic import replacing
 from windcast_model.training import Model
 

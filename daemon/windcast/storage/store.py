@@ -6,12 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from windcast.errors import InputError
-from windcast.reading import VALUES, Reading
+from windcast.common.errors import InputError
+from windcast.common.reading import VALUES, Reading
 from windcast.storage.database import Database
-from windcast.storage.records import add_runs, stored_limits
+from windcast.storage.limits import stored_limits
+from windcast.storage.meta import Meta
+from windcast.storage.runs import add_runs
 from windcast_model.park import History, Park
-from windcast_model.products.limits import marked
+from windcast_model.products.limits import mark_planned
 from windcast_model.weather import Run
 
 # A value that a later message leaves out stays as it was.
@@ -26,6 +28,7 @@ _MERGE = (
 class Store:
     def __init__(self, directory: Path, park: Park) -> None:
         self.db, self.park = Database(directory), park
+        self.meta = Meta(self.db)
         try:
             self._adopt_park()
         except BaseException:
@@ -34,14 +37,14 @@ class Store:
 
     def _adopt_park(self) -> None:
         db, step = self.db, self.park.step_seconds
-        if db.get("step_seconds") != step:
+        if (stored_step := self.meta.step_seconds) != step:
             if db.rows("SELECT 1 FROM readings LIMIT 1"):
                 raise InputError(
-                    f"{db.path} holds readings at a step of {db.get('step_seconds') // 60} minutes,"
+                    f"{db.path} holds readings at a step of {stored_step // 60} minutes,"
                     f" but park.step_minutes is {step // 60}; change it back, or use another"
                     " storage.directory"
                 )
-            db.set("step_seconds", step)
+            self.meta.step_seconds = step
         known = dict(db.rows("SELECT name, id FROM turbines"))
         for name in [name for name in self.park.turbines if name not in known]:
             db.run("INSERT OR IGNORE INTO turbines (name) VALUES (?)", name)
@@ -85,19 +88,14 @@ class Store:
             for time, turbine in newest:
                 self._note_newest(time, turbine)
             if add_runs(db, runs) or changed:
-                db.set("imports", self.imports + 1)
+                self.meta.imports += 1
                 ((last,),) = db.rows("SELECT coalesce(max(newest), 0) FROM turbines")
-                db.set("imported_until", last + self.park.step_seconds)
+                self.meta.imported_until = last + self.park.step_seconds
         return changed
 
     def _note_newest(self, time: object, turbine: object) -> None:
         update = "UPDATE turbines SET newest = max(coalesce(newest, 0), ?) WHERE id = ?"
         self.db.run(update, time, turbine)
-
-    @property
-    def imports(self) -> int:
-        """A count that rises when an import changes the store, by which the daemon notices."""
-        return int(self.db.get("imports", 0))
 
     def newest(self) -> dict[str, int]:
         """The interval of the newest reading of each of the park's turbines that has one."""
@@ -133,7 +131,7 @@ class Store:
                 for column, values in zip(history.columns, table.T[2:], strict=True):
                     column[interval, place[table[:, 1].astype(int)]] = values
         limits = stored_limits(self.db, first * park.step_seconds, end * park.step_seconds)
-        return marked(park, history, limits) if limits else history
+        return mark_planned(park, history, limits) if limits else history
 
     def readings(self, start: int, until: int) -> Iterator[Reading]:
         """Readings by time, from `start` and before `until`, of turbines past and present."""

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from windcast.errors import InputError, WindcastError
+from windcast.common.errors import InputError, WindcastError
 from windcast.storage.atomic import replacing
 from windcast.storage.database import FILE_NAME, Database
-from windcast.storage.shelf import Shelf
+from windcast.storage.model_folder import ModelFolder
 
 DAYS_PRUNED_AT_ONCE = 30  # so that the loop is not held up
 
@@ -52,7 +52,7 @@ def back_up(directory: Path, target: Path) -> None:
     """A zip of one consistent moment of the store, and the models. The daemon may be running."""
     if not (directory / FILE_NAME).exists():
         raise InputError(f"there is no store in {directory} to back up")
-    db, shelf = Database(directory), Shelf(directory)
+    db, models = Database(directory), ModelFolder(directory)
     try:
         with (
             closing(db.connection),
@@ -62,10 +62,10 @@ def back_up(directory: Path, target: Path) -> None:
         ):
             db.run("VACUUM INTO ?", f"{folder}/{FILE_NAME}")
             archive.write(f"{folder}/{FILE_NAME}", FILE_NAME)
-            current = shelf.current()
-            for model_id in reversed(shelf.ids()):
+            current = models.current()
+            for model_id in reversed(models.ids()):
                 with suppress(FileNotFoundError):  # a refit has just dropped the oldest
-                    archive.write(shelf.path(model_id), f"models/{model_id}.npz")
+                    archive.write(models.path(model_id), f"models/{model_id}.npz")
             if current:
                 archive.writestr("models/current", f"{current}\n")
     except OSError as error:

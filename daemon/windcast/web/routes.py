@@ -1,28 +1,26 @@
 """What the HTTP server answers. Routes run on its threads, each with a connection of its own."""
 
 import json
-import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
+from windcast.common.errors import InputError, quoted
+from windcast.common.times import LATEST, iso, parse_time
 from windcast.config import Config
-from windcast.errors import InputError, quoted
-from windcast.products.availability import plan_entries
-from windcast.products.messages import forecast_name
-from windcast.products.payloads import encode
-from windcast.products.tabular import as_csv, check_turbine
-from windcast.service.daemon import Daemon
-from windcast.service.metrics import Metrics
+from windcast.inputs.plans import plan_entries
+from windcast.outputs.messages import forecast_name
+from windcast.outputs.payloads import encode
+from windcast.outputs.tabular import as_csv, check_turbine
 from windcast.storage.archive import recall
-from windcast.storage.records import stored_limits
+from windcast.storage.limits import stored_limits
 from windcast.storage.store import Store
-from windcast.times import LATEST, iso, parse_time
 from windcast.web.server import Response, Route
+from windcast.web.snapshot import Snapshot
 from windcast_model.forecast import with_total
 from windcast_model.operation.screening import measured_kw
 
@@ -39,23 +37,31 @@ _PAGE = {
 }
 
 
-def routes(config: Config, daemon: Daemon, metrics: Metrics) -> dict[str, Route]:
-    def verdict(problems: list[str]) -> Response:
-        return Response("\n".join([*(problems or ["ok"]), ""]).encode(), 503 if problems else 200)
-
-    def stuck() -> list[str]:
-        idle = time.monotonic() - daemon.last_turn
-        return [f"the loop has not turned for {idle:.0f} s"] if idle > STUCK_SECONDS else []
-
+def routes(
+    config: Config, look: Callable[[], Snapshot], registry: CollectorRegistry
+) -> dict[str, Route]:
     return {
         **{path: partial(_file, *file) for path, file in _PAGE.items()},
-        **{f"/{product}": partial(_product, config, daemon, product) for product in PRODUCTS},
-        "/status": lambda _: Response(encode(_status(config, daemon, stuck())), 200, JSON),
-        "/readings": partial(_readings, config, daemon),
-        "/metrics": lambda _: Response(generate_latest(metrics.registry), 200, CONTENT_TYPE_LATEST),
-        "/healthz": lambda _: verdict(stuck()),
-        "/readyz": lambda _: verdict(stuck() + daemon.obstacles()),
+        **{f"/{product}": partial(_product, config, look, product) for product in PRODUCTS},
+        "/status": lambda _: Response(encode(_status(config, look())), 200, JSON),
+        "/readings": lambda query: _readings(config, look(), query),
+        "/metrics": lambda _: Response(generate_latest(registry), 200, CONTENT_TYPE_LATEST),
+        "/healthz": lambda _: _verdict(_stuck(look())),
+        "/readyz": lambda _: _verdict(_problems(look())),
     }
+
+
+def _verdict(problems: list[str]) -> Response:
+    return Response("\n".join([*(problems or ["ok"]), ""]).encode(), 503 if problems else 200)
+
+
+def _stuck(daemon: Snapshot) -> list[str]:
+    idle = daemon.idle_seconds
+    return [f"the loop has not turned for {idle:.0f} s"] if idle > STUCK_SECONDS else []
+
+
+def _problems(daemon: Snapshot) -> list[str]:
+    return _stuck(daemon) + daemon.obstacles
 
 
 def _file(name: str, content_type: str, _: Mapping[str, str]) -> Response:
@@ -72,7 +78,9 @@ def _turbine(config: Config, query: Mapping[str, str], *others: str) -> str | No
     return turbine
 
 
-def _product(config: Config, daemon: Daemon, product: str, query: Mapping[str, str]) -> Response:
+def _product(
+    config: Config, look: Callable[[], Snapshot], product: str, query: Mapping[str, str]
+) -> Response:
     turbine, form = _turbine(config, query, "at", "format"), query.get("format", "json")
     check_turbine(turbine, product)
     if form not in ("json", "csv"):
@@ -83,7 +91,7 @@ def _product(config: Config, daemon: Daemon, product: str, query: Mapping[str, s
             found = recall(store.db, name, parse_time(query["at"], "at"))
         body = encode(found) if found else None
     else:
-        body = daemon.publisher.latest.get(name)
+        body = look().messages.get(name)
     if body is None:
         return Response(b"nothing of that kind had been published, or it is no longer kept\n", 404)
     if form == "csv":
@@ -91,9 +99,8 @@ def _product(config: Config, daemon: Daemon, product: str, query: Mapping[str, s
     return Response(body, 200, JSON)
 
 
-def _status(config: Config, daemon: Daemon, stuck: list[str]) -> dict[str, Any]:
-    park, model, origin = config.layout, daemon.engine.model, daemon.publisher.origin
-    present, newest = daemon.clock.present(), dict(daemon.clock.newest)
+def _status(config: Config, daemon: Snapshot) -> dict[str, Any]:
+    park, present, newest = config.layout, daemon.present, daemon.newest
 
     def stamp(interval: int | None) -> str | None:
         return None if interval is None else iso(interval * park.step_seconds)
@@ -102,26 +109,26 @@ def _status(config: Config, daemon: Daemon, stuck: list[str]) -> dict[str, Any]:
         limits = stored_limits(store.db, present, LATEST)
     return daemon.status | {
         "park": config.park.name,
-        "problems": stuck + daemon.obstacles(),
+        "problems": _problems(daemon),
         "clock": config.clock.source,
         "now": iso(present),
-        "origin": stamp(origin),
-        "forecasts": daemon.publisher.count,
+        "origin": stamp(daemon.origin),
+        "forecasts": daemon.forecasts,
         "step_seconds": park.step_seconds,
-        "model_trained_until": stamp(model.end if model else None),
+        "model_trained_until": stamp(daemon.model_end),
         "turbines": [
             {"name": name, "rated_kw": rated, "last_reading": stamp(newest.get(name))}
             for name, rated in zip(park.turbines, park.rated_kw, strict=True)
         ],
         "limits": plan_entries(limits),
-        "skill": daemon.publisher.skill,
+        "skill": daemon.skill,
     }
 
 
-def _readings(config: Config, daemon: Daemon, query: Mapping[str, str]) -> Response:
+def _readings(config: Config, daemon: Snapshot, query: Mapping[str, str]) -> Response:
     """The last day's measured power, of a turbine or in total."""
     park, turbine = config.layout, _turbine(config, query)
-    end = (daemon.publisher.origin or daemon.clock.present() // park.step_seconds) + 1
+    end = (daemon.origin or daemon.present // park.step_seconds) + 1
     with Store(config.storage.directory, park) as store:
         recent = store.history(end - park.steps(hours=RECENT_HOURS), end)
     power = with_total(measured_kw(recent, park))

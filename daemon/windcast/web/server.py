@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
-from windcast.errors import WindcastError
+from windcast.common.errors import WindcastError
 
 MOST_CONNECTIONS = 32
 IDLE_SECONDS = 10

@@ -7,10 +7,10 @@ from windcast_model.arrays import Floats, Ints, kernel
 from windcast_model.baselines.protocol import (
     DEPTH,
     POWER,
+    Measurements,
     Origins,
     Prediction,
     Predictor,
-    Series,
     point_prediction,
 )
 
@@ -44,7 +44,7 @@ def fit_arma(centred: Floats) -> tuple[float, float]:
     return float(best.x[0]), float(best.x[1])
 
 
-def arma(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def arma(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     means = training.mean[POWER]
     fitted = [fit_arma(training.values[:, POWER, i] - mean) for i, mean in enumerate(means)]
 

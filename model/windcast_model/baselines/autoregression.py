@@ -11,10 +11,10 @@ from windcast_model.baselines.protocol import (
     DEPTH,
     POWER,
     WIND,
+    Measurements,
     Origins,
     Prediction,
     Predictor,
-    Series,
     point_prediction,
 )
 
@@ -53,7 +53,9 @@ class Autoregression:
     weights: Floats  # (lead, member forecast, lag, member)
 
     @classmethod
-    def fit(cls, training: Series, members: Sequence[Member], leads: Ints) -> "Autoregression":
+    def fit(
+        cls, training: Measurements, members: Sequence[Member], leads: Ints
+    ) -> "Autoregression":
         variables, turbines = np.array(members).T
         values, mean = training.values[:, variables, turbines], training.mean[variables, turbines]
         bridged = np.where(
@@ -78,7 +80,7 @@ class Autoregression:
         return np.asarray((self.mean + change).swapaxes(1, 2))
 
 
-def _grouped(training: Series, groups: list[list[Member]], leads: Ints) -> Predictor:
+def _grouped(training: Measurements, groups: list[list[Member]], leads: Ints) -> Predictor:
     park, variables = training.park, training.values.shape[1]
     fitted = [
         Autoregression.fit(training, members, leads)
@@ -98,18 +100,18 @@ def _grouped(training: Series, groups: list[list[Member]], leads: Ints) -> Predi
     return predict
 
 
-def ar(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def ar(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     """Each series by itself."""
     size = training.park.size
     return _grouped(training, [[(v, i)] for v in (POWER, WIND) for i in range(size)], leads)
 
 
-def bvar(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def bvar(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     """Each turbine's power and wind speed together."""
     return _grouped(training, [[(POWER, i), (WIND, i)] for i in range(training.park.size)], leads)
 
 
-def var(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def var(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     """All series together."""
     size = training.park.size
     return _grouped(training, [[(v, i) for v in (POWER, WIND) for i in range(size)]], leads)

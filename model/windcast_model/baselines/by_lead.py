@@ -11,10 +11,10 @@ from windcast_model.baselines.autoregression import Autoregression
 from windcast_model.baselines.protocol import (
     POWER,
     WIND,
+    Measurements,
     Origins,
     Prediction,
     Predictor,
-    Series,
     point_prediction,
 )
 from windcast_model.baselines.tobit import fit_tobit
@@ -30,7 +30,7 @@ ANN_DECAY = 0.05  # the paper gives none, but 50 vectors cannot settle 200 weigh
 GBM_HOURS = 5
 
 
-def _by_lead(training: Series, leads: Ints, features: Features, learn: Learn) -> Predictor:
+def _by_lead(training: Measurements, leads: Ints, features: Features, learn: Learn) -> Predictor:
     park, mean, length = training.park, training.mean, len(training.values)
     everywhere = training.at(np.arange(length), mean)
 
@@ -53,7 +53,7 @@ def _by_lead(training: Series, leads: Ints, features: Features, learn: Learn) ->
     return predict
 
 
-def _wppt_features(training: Series, leads: Ints, with_direction: bool) -> Features:
+def _wppt_features(training: Measurements, leads: Ints, with_direction: bool) -> Features:
     """The wind forecast is the weather run's, or else an autoregression of the turbine's wind."""
     park, has_wind = training.park, training.values.shape[1] > WIND
     own = [Autoregression.fit(training, [(WIND, i)], leads) for i in range(park.size * has_wind)]
@@ -74,7 +74,7 @@ def _wppt_features(training: Series, leads: Ints, with_direction: bool) -> Featu
     return features
 
 
-def wppt(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def wppt(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     def learn(x: Floats, y: Floats) -> Regression:
         coefficients = np.linalg.lstsq(x, y)[0]
         return lambda new: new @ coefficients
@@ -82,15 +82,15 @@ def wppt(training: Series, leads: Ints, levels: Floats) -> Predictor:
     return _by_lead(training, leads, _wppt_features(training, leads, False), learn)
 
 
-def gwppt(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def gwppt(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     return _by_lead(training, leads, _wppt_features(training, leads, True), fit_tobit)
 
 
-def _own_past(training: Series, hours: float) -> Features:
+def _own_past(training: Measurements, hours: float) -> Features:
     return lambda origins, i, _: origins.lags(POWER, i, training.park.steps(hours=hours))
 
 
-def ann(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def ann(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.neural_network import MLPRegressor
 
@@ -111,7 +111,7 @@ def ann(training: Series, leads: Ints, levels: Floats) -> Predictor:
     return _by_lead(training, leads, _own_past(training, ANN_HOURS), learn)
 
 
-def gbm(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def gbm(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     def learn(x: Floats, y: Floats) -> Regression:

@@ -17,7 +17,7 @@ POWER, WIND = 0, 1
 
 
 @dataclass(frozen=True)
-class Series:
+class Measurements:
     """A history in which power is a share of rated power, and sensor faults are missing."""
 
     park: Park
@@ -27,7 +27,7 @@ class Series:
     weather: Weather
 
     @classmethod
-    def of(cls, park: Park, history: History, weather: Weather, has_wind: bool) -> "Series":
+    def of(cls, park: Park, history: History, weather: Weather, has_wind: bool) -> "Measurements":
         wind, power = plausible(history, park)
         values = np.stack([power, wind][: 1 + has_wind], axis=1)
         return cls(park, history.first, values, history.wind_direction, weather)
@@ -97,5 +97,5 @@ Predictor = Callable[[Origins], Prediction]
 
 
 class Baseline(Protocol):
-    def __call__(self, training: Series, leads: Ints, levels: Floats) -> Predictor:
+    def __call__(self, training: Measurements, leads: Ints, levels: Floats) -> Predictor:
         """Fit for these leads, counted in intervals from 1, and these quantile levels."""

@@ -6,16 +6,16 @@ from windcast_model.arrays import Floats, Ints, fill
 from windcast_model.baselines.protocol import (
     POWER,
     WIND,
+    Measurements,
     Origins,
     Prediction,
     Predictor,
-    Series,
     point_prediction,
 )
 from windcast_model.forecast import with_mean, with_total
 
 
-def persistence(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def persistence(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     """The last known value."""
     park = training.park
 
@@ -29,7 +29,7 @@ def persistence(training: Series, leads: Ints, levels: Floats) -> Predictor:
     return predict
 
 
-def climatology(training: Series, leads: Ints, levels: Floats) -> Predictor:
+def climatology(training: Measurements, leads: Ints, levels: Floats) -> Predictor:
     """The mean and the quantiles of the training window."""
 
     def statistics(values: Floats, otherwise: Floats) -> Floats:

@@ -12,7 +12,7 @@ from windcast_model.direct.features import Past
 from windcast_model.direct.model import DirectModel, Trials, fit_direct, fold_of, lead_knots
 from windcast_model.direct.network import LEVELS
 from windcast_model.forecast import sorted_quantiles
-from windcast_model.paper.fit import Effort, fit_paper
+from windcast_model.paper.fit import FitContext, fit_paper
 from windcast_model.paper.model import Filter, PaperModel
 from windcast_model.weather import Weather
 
@@ -72,10 +72,10 @@ def _reach_hours(weather: Weather, moments: Ints) -> Floats:
     return np.asarray((weather.outlook(runs, times).beyond_hours < 0.5).sum(axis=1))
 
 
-def fit_blend(past: Past, readings: Floats, weather: Weather, effort: Effort) -> Blend | None:
+def fit_blend(past: Past, readings: Floats, weather: Weather, context: FitContext) -> Blend | None:
     """None if the history is too thin for a direct model."""
-    trials = _trials(past, readings, effort)
-    telemetry = fit_direct(past, Weather(), trials, effort.workers)
+    trials = _trials(past, readings, context)
+    telemetry = fit_direct(past, Weather(), trials, context.workers)
     if telemetry is None:
         return None
     moments = past.seconds(np.arange(0, len(past.level), past.park.steps(hours=1)))
@@ -86,14 +86,14 @@ def fit_blend(past: Past, readings: Floats, weather: Weather, effort: Effort) ->
             spacing = float(np.quantile(np.diff(weather.available_at)[-60:], 0.9)) / 3600
             return Blend(
                 telemetry,
-                fit_direct(past, weather, trials, effort.workers),
+                fit_direct(past, weather, trials, context.workers),
                 1.5 * spacing + LATE_MARGIN_HOURS,
                 float(np.quantile(reach[reach > 0][-30 * 24 :], 0.05)) - SHORT_MARGIN_HOURS,
             )
     return Blend(telemetry, None, 0.0, 0.0)
 
 
-def _trials(past: Past, readings: Floats, effort: Effort) -> Trials:
+def _trials(past: Past, readings: Floats, context: FitContext) -> Trials:
     """Fit the paper's equations for the level on half of the folds, and forecast in the others."""
     park, knots = past.park, lead_knots(past.park)
     rows = np.arange(len(readings))
@@ -101,7 +101,7 @@ def _trials(past: Past, readings: Floats, effort: Effort) -> Trials:
     quantiles = np.empty((len(origins), len(knots), len(LEVELS)))
     halves = [fold_of(past, rows) // 2 == half for half in range(2)]
     models = [
-        fit_paper(park, past.first, readings, effort, (f"trial{k}", held))
+        fit_paper(park, past.first, readings, context, (f"trial{k}", held))
         for k, held in enumerate(halves)
     ]
 
@@ -109,7 +109,7 @@ def _trials(past: Past, readings: Floats, effort: Effort) -> Trials:
         partial(_forecast_level, model, past, readings, origins[held[origins]])
         for model, held in zip(models, halves, strict=True)
     )
-    for held, found in zip(halves, effort.workers.run(tasks), strict=True):
+    for held, found in zip(halves, context.workers.run(tasks), strict=True):
         quantiles[held[origins]] = found
     return Trials(origins, quantiles)
 

@@ -38,7 +38,7 @@ _FED_BACK = {Series.WIND_VOLATILITY, Series.WIND_VOLATILITY_ROOT, Series.POWER_V
 
 
 @dataclass(frozen=True)
-class Effort:
+class FitContext:
     """How a fit is carried out."""
 
     workers: Workers = field(default_factory=Workers)
@@ -48,7 +48,11 @@ class Effort:
 
 
 def fit_paper(
-    park: Park, first: int, readings: Floats, effort: Effort, trial: tuple[str, Mask] | None = None
+    park: Park,
+    first: int,
+    readings: Floats,
+    context: FitContext,
+    trial: tuple[str, Mask] | None = None,
 ) -> PaperModel:
     """Fit on readings (interval, wind or power, turbine) from interval `first` on.
 
@@ -62,7 +66,7 @@ def fit_paper(
     known = {Series.ONE, Series.POWER, level}
     absent = set() if window.has_wind else _WIND_SERIES
     state = window.initial_state()
-    neighbours = sources(state[:, level], effort.neighbours)
+    neighbours = sources(state[:, level], context.neighbours)
     cuts = all_thresholds(state[:, Series.WIND], state[:, Series.POWER])
     correlation: Floats = np.zeros(2)
     weights: Floats = window.targets.astype(np.float64)
@@ -88,19 +92,19 @@ def fit_paper(
                 window.covers_year,
                 responses[:, v, i],
                 weights[:, v, i],
-                effort.head_start.hint(name),
+                context.head_start.hint(name),
             )
             for name, (v, i) in wanted.items()
         )
         tables = []
-        for name, (table, hint) in zip(wanted, effort.workers.run(regressions), strict=True):
+        for name, (table, hint) in zip(wanted, context.workers.run(regressions), strict=True):
             tables.append(table)
-            effort.head_start.keep(name, hint)
-            effort.advance(1 / (2 * PASSES * len(wanted)))
+            context.head_start.keep(name, hint)
+            context.advance(1 / (2 * PASSES * len(wanted)))
         return stability.stabilised(merged(np.concatenate(tables)), park, _sample(state))
 
     for number in range(1 if trial else PASSES):
-        terms = None if number else effort.head_start.first_pass(label)
+        terms = None if number else context.head_start.first_pass(label)
         if terms is None:
             means = fit_stage(number, False, window.readings, weights)
             state = window.filter(merged(np.concatenate([means, volatilities])), correlation, state)
@@ -110,7 +114,7 @@ def fit_paper(
             volatilities = fit_stage(number, True, sizes, window.targets.astype(np.float64))
             terms = merged(np.concatenate([means, volatilities]))
         if number == 0:
-            effort.head_start.keep(label, terms)
+            context.head_start.keep(label, terms)
             volatilities = terms[np.isin(terms["equation"], _VOLATILITIES)]
         state = window.filter(terms, correlation, state)
         known = set(Series) - absent

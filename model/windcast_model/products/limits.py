@@ -57,7 +57,7 @@ def limited(forecast: Forecast, limits: Sequence[Limit]) -> Forecast:
     return replace(forecast, power=power)
 
 
-def marked(park: Park, history: History, limits: Sequence[Limit]) -> History:
+def mark_planned(park: Park, history: History, limits: Sequence[Limit]) -> History:
     """The history, with the readings marked that a limit held down.
 
     Output well below its limit was the wind's doing, and stays usable.

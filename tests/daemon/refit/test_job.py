@@ -1,4 +1,4 @@
-"""The gate, and the schedule."""
+"""The gate, and the timetable."""
 
 from dataclasses import replace
 
@@ -8,8 +8,8 @@ import pytest
 from tests.support.parks import readings_of
 from windcast.config import load_config
 from windcast.refit.job import RefusedError, refit
-from windcast.refit.schedule import Order, Schedule
-from windcast.storage.shelf import Shelf
+from windcast.refit.timetable import RefitRequest, Timetable
+from windcast.storage.model_folder import ModelFolder
 from windcast_model import training
 from windcast_model.paper.terms import Equation
 from windcast_model.workers import Workers
@@ -31,7 +31,7 @@ def attempt(site, fitted, monkeypatch):
             store.add(readings)
         refit(config, model.end + 4 * 144, model.id, Workers(), lambda _: None)
 
-    attempt.current = Shelf(config.storage.directory).current
+    attempt.current = ModelFolder(config.storage.directory).current
     return attempt
 
 
@@ -65,17 +65,17 @@ def test_refits_fall_due_on_a_grid_and_early_after_drift_or_an_import(site, fitt
     park, history, model = fitted
     live, end = site.with_model(fitted, None, live=200), model.end
     with site.store() as store:
-        schedule = Schedule(load_config(site.config), store)
+        timetable = Timetable(load_config(site.config), store)
 
         def due(origin):
-            return schedule.due(origin, model.id, {"imports": 1, "due": end})
+            return timetable.due(origin, model.id, {"imports": 1, "due": end})
 
         store.add(live)
         assert due(end + 142) is None
-        assert due(end + 143) == due(end + 199) == Order(end + 144, model.id, 1)
-        schedule.settle(due(end + 199), fitted=True)
+        assert due(end + 143) == due(end + 199) == RefitRequest(end + 144, model.id, 1)
+        timetable.settle(due(end + 199), fitted=True)
         assert due(end + 199) is None
-        store.db.set("drift_at", end + 190)
-        assert due(end + 199) == Order(end + 200, model.id, 1)
+        store.meta.drift_at = end + 190
+        assert due(end + 199) == RefitRequest(end + 200, model.id, 1)
         store.import_all(readings_of(park, history.between(history.first, history.first + 9)))
-        assert due(end + 199) == Order(end + 200, None, 2)
+        assert due(end + 199) == RefitRequest(end + 200, None, 2)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from windcast.reading import Reading
+from windcast.common.reading import Reading
 from windcast.service.scoreboard import Scoreboard
 from windcast.storage.store import Store
 from windcast_model.forecast import Forecast, Mode

@@ -5,7 +5,7 @@ import pytest
 
 from windcast.storage import model_file
 from windcast.storage.model_file import ModelFileError, load_model, save_model
-from windcast.storage.shelf import KEPT, Shelf
+from windcast.storage.model_folder import KEPT, ModelFolder
 from windcast_model.forecaster import Forecaster
 
 
@@ -46,8 +46,8 @@ def test_a_newer_format_is_named(fitted, tmp_path, monkeypatch):
 
 
 def test_the_shelf_keeps_the_last_few(fitted, tmp_path):
-    shelf = Shelf(tmp_path)
+    folder = ModelFolder(tmp_path)
     for k in range(KEPT + 3):
-        shelf.put(dataclasses.replace(fitted[2], id=f"m{k}"), {})
-    assert shelf.current() == f"m{KEPT + 2}"
-    assert sorted(shelf.ids()) == [f"m{k}" for k in range(2, KEPT + 3)]
+        folder.put(dataclasses.replace(fitted[2], id=f"m{k}"), {})
+    assert folder.current() == f"m{KEPT + 2}"
+    assert sorted(folder.ids()) == [f"m{k}" for k in range(2, KEPT + 3)]

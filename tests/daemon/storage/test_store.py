@@ -4,8 +4,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from windcast.errors import InputError
-from windcast.reading import Reading
+from windcast.common.errors import InputError
+from windcast.common.reading import Reading
 from windcast.storage.database import FILE_NAME, StoreError
 from windcast.storage.store import Store
 from windcast.storage.upkeep import prune
@@ -48,7 +48,7 @@ def test_an_import_that_fails_midway_stores_nothing(tmp_path):
         with pytest.raises(InputError):
             store.import_all(readings())
         assert everything(store) == []
-        assert [store.import_all([ONE]), store.import_all([ONE]), store.imports] == [1, 0, 1]
+        assert [store.import_all([ONE]), store.import_all([ONE]), store.meta.imports] == [1, 0, 1]
 
 
 def test_a_store_from_a_newer_version_is_refused_untouched(tmp_path):

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from windcast_model.baselines.arma import fit_arma
 from windcast_model.baselines.autoregression import yule_walker
 from windcast_model.baselines.catalogue import BASELINES
-from windcast_model.baselines.protocol import Series
+from windcast_model.baselines.protocol import Measurements
 from windcast_model.baselines.tobit import fit_tobit
 from windcast_model.park import Park
 from windcast_model.weather import Run, Weather
@@ -30,7 +30,7 @@ def predict(name, power, wind=None, direction=None, weather=None, levels=(0.5,))
     values = np.array([power] + ([wind] if wind else [])).transpose(2, 0, 1)
     park = Park(tuple("ABC"[: len(power)]), (1.0,) * len(power))
     direction = np.full((N, len(power)), np.nan) if direction is None else direction[:, None]
-    series = Series(park, 0, values, direction, weather or Weather())
+    series = Measurements(park, 0, values, direction, weather or Weather())
     return BASELINES[name](series, LEADS, np.array(levels))(series.at(ROWS, series.mean))
 
 

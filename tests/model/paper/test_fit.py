@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from windcast_model.paper import seasons
-from windcast_model.paper.fit import Effort, fit_paper
+from windcast_model.paper.fit import FitContext, fit_paper
 from windcast_model.paper.model import Filter
 from windcast_model.paper.terms import Equation, Series
 from windcast_model.park import Park
@@ -12,7 +12,7 @@ FIRST, LENGTH = 2_630_016, 144 * 200
 
 
 def fit(park, readings):
-    return fit_paper(park, FIRST, readings, Effort())
+    return fit_paper(park, FIRST, readings, FitContext())
 
 
 @pytest.fixture(scope="module")

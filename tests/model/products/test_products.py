@@ -6,7 +6,7 @@ from windcast_model.forecast import Forecast, Mode
 from windcast_model.forecaster import Forecaster
 from windcast_model.park import History, Park
 from windcast_model.products.energy import best_bid_level, energy_kwh
-from windcast_model.products.limits import Limit, limited, marked
+from windcast_model.products.limits import Limit, limited, mark_planned
 from windcast_model.products.ramps import ramp_chances, ramp_events
 
 PARK = Park(("A", "B"), (1000.0, 1000.0))
@@ -36,7 +36,7 @@ def test_an_export_limit_cuts_only_the_paths_above_it_and_after_the_turbines_own
 def test_only_readings_that_a_limit_held_down_are_marked():
     power = np.array([[498.0, 900], [200, 900], [700, 700], [300, 300]])
     limits = [Limit("A", 0, 1200, 500), Limit(None, 1200, 2400, 1400)]
-    planned = marked(PARK, History(0, power, power, power), limits).planned
+    planned = mark_planned(PARK, History(0, power, power, power), limits).planned
     assert planned.tolist() == [[True, False], [False, False], [True, True], [False, False]]
 
 
@@ -45,7 +45,9 @@ def test_a_planned_outage_teaches_neither_the_state_nor_the_calibration_and_ends
     stopped, unknown = copy_of(history), copy_of(history)
     stopped.power[-600:], unknown.power[-600:] = 0, np.nan
     limit = Limit(None, 600 * (history.end - 600), 600 * history.end, 0)
-    planned, blind = (Forecaster(park, model, h) for h in (marked(park, stopped, [limit]), unknown))
+    planned, blind = (
+        Forecaster(park, model, h) for h in (mark_planned(park, stopped, [limit]), unknown)
+    )
     for origin, scores in blind.ledger.scores.items():
         np.testing.assert_array_equal(planned.ledger.scores[origin], scores)
     free = Forecaster(park, model, history).forecast().power_summary().mean[:36, -1]

@@ -1,0 +1,188 @@
+"""Which models forecast from which origins, and when they are refitted."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcast.common.errors import InputError, quoted
+from windcast.common.times import duration, iso, parse_duration, parse_time
+from windcast_model.arrays import Ints
+from windcast_model.baselines.catalogue import BASELINES
+from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
+from windcast_model.park import History, Park
+from windcast_model.products.ramps import DEFAULT_SHARE, DEFAULT_WINDOW_MINUTES
+from windcast_model.training import LEAST_DAYS, WINDOW_DAYS
+
+METHODS = ("windcast", "paper")
+DEFAULT_MODELS = (*METHODS, "persistence", "climatology")
+DEFAULT_LEADS_SECONDS = (600, 3600, 4 * 3600, 8 * 3600, 12 * 3600, 24 * 3600, 48 * 3600)
+RAMP_START_HOURS = (0, 1, 2, 3, 6, 12, 24, 36)
+MOST_FORECASTS = 6_000_000  # origins times leads times sites; each takes 112 bytes a variable
+
+CRPS_LEVELS = (np.arange(20) + 0.5) / 20  # the midpoint rule for the integral over all levels
+LEVELS = np.union1d(CRPS_LEVELS, DEFAULT_LEVELS)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user asks for. Times and durations are in seconds, and None is the default."""
+
+    models: Sequence[str] = DEFAULT_MODELS
+    start: int | None = None
+    every: int | None = None
+    refit_every: int = 91 * 86400
+    window: int = WINDOW_DAYS * 86400
+    leads: Sequence[int] | None = None
+    random: int | None = None
+    seed: int = 0
+    paths: int = DEFAULT_PATHS
+    ramp_share: float = DEFAULT_SHARE
+    ramp_window: int = 60 * DEFAULT_WINDOW_MINUTES
+
+
+def parse_settings(
+    models: Sequence[str],
+    start: str | None,
+    every: str | None,
+    refit_every: str,
+    window: str,
+    leads: Sequence[str] | None,
+    random: int | None,
+    seed: int,
+    paths: int,
+    ramp_share: float,
+    ramp_window: str,
+) -> Settings:
+    if random is not None and every:
+        raise InputError("give either --every or --random")
+    return Settings(
+        _models([name.strip().lower() for name in models]),
+        parse_time(start, "--start") if start else None,
+        parse_duration(every, "--every") if every else None,
+        parse_duration(refit_every, "--refit-every"),
+        parse_duration(window, "--window"),
+        [parse_duration(lead, "--leads") for lead in leads] if leads else None,
+        random,
+        seed,
+        paths,
+        ramp_share,
+        parse_duration(ramp_window, "--ramp-window"),
+    )
+
+
+@dataclass(frozen=True)
+class Block:
+    """One refit: its window of intervals, and the time until the next."""
+
+    first: int
+    end: int
+    until: int
+    origins: Ints
+
+
+@dataclass(frozen=True)
+class Plan:
+    park: Park
+    models: tuple[str, ...]
+    leads: Ints  # in intervals, from 1
+    blocks: tuple[Block, ...]
+    paths: int
+    ramp_kw: float
+    ramp_window: int  # intervals
+
+    @property
+    def ramp_starts(self) -> Ints:
+        """Of the windows that are scored, in intervals after the forecast's start."""
+        return np.array([hours * 3600 // self.park.step_seconds for hours in RAMP_START_HOURS])
+
+    @property
+    def origins(self) -> Ints:
+        return np.concatenate([block.origins for block in self.blocks])
+
+    @property
+    def lead_minutes(self) -> Ints:
+        return self.leads * self.park.step_seconds // 60
+
+
+def make_plan(park: Park, history: History, settings: Settings) -> Plan:
+    step = park.step_seconds
+    start, last = _start(park, history, settings.start), history.end - 1 - park.horizon
+    if settings.random is None:
+        # 250 minutes, or the nearest longer stride: neither divides a day.
+        every = _intervals(settings.every, step, "--every") if settings.every else -(-15000 // step)
+        origins = np.arange(start, last + 1, every)
+    elif 0 < settings.random <= last + 1 - start:
+        rng = np.random.default_rng(settings.seed)
+        origins = start + np.sort(rng.choice(last + 1 - start, settings.random, replace=False))
+    else:
+        raise InputError(f"--random must be from 1 to {last + 1 - start}, the possible origins")
+    wanted = settings.leads or [lead for lead in DEFAULT_LEADS_SECONDS if lead % step == 0] + [step]
+    leads = np.unique([_intervals(lead, step, "--leads") for lead in wanted])
+    if leads[-1] > park.horizon:
+        raise InputError("--leads: a forecast ends at 48h")
+    if len(origins) * len(leads) * (park.size + 1) > MOST_FORECASTS:
+        raise InputError(
+            f"that is over {MOST_FORECASTS:,} forecasts a model (origins times leads times"
+            " turbines); raise --every, or give fewer --leads"
+        )
+    if settings.window < 30 * 86400 or settings.refit_every < 86400:
+        raise InputError("--window must be at least 30d, and --refit-every at least 1d")
+    if not 100 <= settings.paths <= 10_000:
+        raise InputError("--paths must be from 100 to 10000")
+    if not 0 < settings.ramp_share < 1 or settings.ramp_window > 12 * 3600:
+        raise InputError("--ramp-share must be between 0 and 1, and --ramp-window at most 12h")
+    period, window = settings.refit_every // step, settings.window // step
+    blocks = []
+    for k in np.unique((origins - start) // period):
+        end = int(start + k * period + 1)
+        inside = origins[(origins - start) // period == k]
+        until = min(end + period - 1, int(origins[-1]) + 1)
+        blocks.append(Block(max(history.first, end - window), end, until, inside))
+    return Plan(
+        park,
+        tuple(settings.models),
+        leads,
+        tuple(blocks),
+        settings.paths,
+        settings.ramp_share * sum(park.rated_kw),
+        _intervals(settings.ramp_window, step, "--ramp-window"),
+    )
+
+
+def _start(park: Park, history: History, start: int | None) -> int:
+    """By default after a year of history, or halfway through a shorter one."""
+    step = park.step_seconds
+    earliest, last = history.first + LEAST_DAYS * park.per_day, history.end - 1 - park.horizon
+    if earliest > last:
+        raise InputError(
+            f"the history spans {duration(len(history) * step)}; a backtest needs"
+            f" {LEAST_DAYS} days to fit on and 2 more to score"
+        )
+    if start is None:
+        days = min(len(history) // park.per_day // 2, WINDOW_DAYS)
+        return max(earliest, (history.first // park.per_day + days) * park.per_day)
+    if not earliest * step <= start <= last * step:
+        raise InputError(
+            f"--start must be from {iso(earliest * step)} to {iso(last * step)}: {LEAST_DAYS} days"
+            " into the history, and 48 h before its end"
+        )
+    return -(-start // step)
+
+
+def _intervals(seconds: int, step: int, flag: str) -> int:
+    if seconds % step:
+        raise InputError(f"{flag}: {seconds / 60:g}min is no multiple of the step, {step // 60}min")
+    return seconds // step
+
+
+def _models(names: Sequence[str]) -> tuple[str, ...]:
+    known = (*METHODS, *BASELINES)
+    for name in names or [""]:
+        if name not in (*known, "all"):
+            guess = "".join(
+                f" Did you mean {n}?" for n in difflib.get_close_matches(name, known, 1)
+            )
+            raise InputError(f"--models: {quoted(name)} is none of all, {', '.join(known)}.{guess}")
+    return known if "all" in names else tuple(dict.fromkeys(names))

@@ -1,0 +1,145 @@
+"""Runs a backtest's tasks on several cores, and joins their results."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from windcast.backtesting import tasks
+from windcast.backtesting.plan import METHODS, Plan
+from windcast_model.arrays import Floats, Ints
+from windcast_model.baselines.protocol import Prediction
+from windcast_model.calibration import Ledger
+from windcast_model.direct.blend import LEAST_WEATHER_DAYS
+from windcast_model.forecast import Summary
+from windcast_model.forecaster import MEMORY_DAYS
+from windcast_model.park import History
+from windcast_model.training import Method, Model
+from windcast_model.weather import Weather
+from windcast_model.workers import Workers
+
+ORIGINS_PER_TASK = 60
+FANS = 3
+LOWEST_TOP = 0.6  # share of its rating that any park reaches within some weeks
+
+Task = Callable[[], Any]
+Report = Callable[[str, float], None]  # takes a stage's name and the share of it that is done
+
+
+@dataclass(frozen=True)
+class Results:
+    plan: Plan
+    history: History
+    predictions: dict[str, Prediction]  # of the plan's models, and always of persistence
+    fan_origins: list[int]
+    fans: dict[str, dict[int, Summary]]
+    ramps: dict[str, Floats]  # chances (origin, up or down, start)
+    ledger: Ledger
+    models: list[Model | None]  # by block; None where the fallback stood in
+    has_weather: bool
+
+    def notes(self) -> list[str]:
+        """What the user should know before trusting the scores."""
+        notes = []
+        if fallbacks := self.models.count(None):
+            notes.append(
+                f"{fallbacks} of the fitting windows held too few usable readings. There, as in"
+                " the daemon, the simple fallback stood in."
+            )
+        park = self.plan.park
+        top = np.nanmax(self.history.power.sum(axis=1), initial=0) / sum(park.rated_kw)
+        if 0 < top < LOWEST_TOP:
+            notes.append(
+                f"The park's power never exceeds {top:.0%} of its rating. If that rating is wrong,"
+                " so are the shares of it, the ramps, and the bounds of the forecasts."
+            )
+        blends = [model.blend for model in self.models if model and model.blend]
+        if self.has_weather and (blind := sum(blend.weather is None for blend in blends)):
+            notes.append(
+                f"{blind} of the fits could not use the weather: they need runs for"
+                f" {LEAST_WEATHER_DAYS} days of their window, up to near its end."
+            )
+        return notes
+
+
+def _fan_origins(plan: Plan, history: History) -> list[int]:
+    """Evenly spaced among those with a measured outcome, so nobody has picked them for looks."""
+    gaps = np.isnan(history.power.sum(axis=1)).cumsum()
+    rows = plan.origins - history.first
+    origins = plan.origins[gaps[rows + plan.park.horizon] - gaps[rows] < plan.park.horizon / 10]
+    origins = origins if len(origins) else plan.origins
+    return sorted({int(origins[len(origins) * (2 * k + 1) // (2 * FANS)]) for k in range(FANS)})
+
+
+def run(
+    plan: Plan, history: History, weather: Weather, workers: Workers, report: Report
+) -> Results:
+    def stage(name: str, work: Sequence[Task]) -> list[Any]:
+        done = []
+        if work:
+            report(name, 0)
+        for result in workers.run(work):
+            done.append(result)
+            report(name, len(done) / len(work))
+        return done
+
+    def data(first: int, end: int) -> tuple[History, Weather]:
+        step = plan.park.step_seconds
+        return history.between(first, end), weather.between(first * step, (end - 1) * step)
+
+    methods = [cast(Method, name) for name in plan.models if name in METHODS]
+    fits = stage(
+        "Fitting",
+        [
+            partial(tasks.fit_block, plan, block, *data(block.first, block.until))
+            for block in (plan.blocks if methods else ())
+        ],
+    )
+    ledger = _joined_ledger(plan, history, fits)
+    names, fans = [*dict.fromkeys([*plan.models, "persistence"])], _fan_origins(plan, history)
+
+    def forecasting(model: Model | None, origins: Ints) -> Task:
+        first = int(origins[0]) + 1 - MEMORY_DAYS * plan.park.per_day
+        inputs = data(first, int(origins[-1]) + 1)
+        return partial(tasks.forecast_origins, plan, methods, model, origins, *inputs, ledger, fans)
+
+    work = [
+        forecasting(model, origins)
+        for block, (model, _) in zip(plan.blocks, fits, strict=False)
+        for origins in np.array_split(block.origins, -(-len(block.origins) // ORIGINS_PER_TASK))
+    ]
+    for block in plan.blocks:
+        inputs = data(block.first, block.until)
+        baselines = [name for name in names if name not in methods]
+        work += [partial(tasks.run_baseline, plan, name, block, *inputs) for name in baselines]
+    done = stage("Forecasting", work)
+    found = {name: tasks.joined([part[name] for part in done if name in part]) for name in names}
+    return Results(
+        plan,
+        history,
+        {name: found[name].prediction for name in names},
+        fans,
+        {name: found[name].fans for name in methods},
+        {name: np.array(found[name].ramps) for name in methods},
+        ledger,
+        [model for model, _ in fits],
+        bool(weather),
+    )
+
+
+def _joined_ledger(plan: Plan, history: History, fits: list[tuple[Model | None, Ledger]]) -> Ledger:
+    """All blocks' checks, each scored as the daemon would: by the model in use when it matures.
+
+    A forecast uses only the checks that have matured by its origin.
+    """
+    joined = Ledger()
+    for block, (model, ledger) in zip(plan.blocks, fits, strict=False):
+        if model:
+            joined.settle(plan.park, history.between(history.first, block.until), model.curves)
+        joined.open |= ledger.open
+        joined.scores |= ledger.scores
+    # The rest never mature within the backtest. They only have to count as filed.
+    joined.scores |= dict.fromkeys(joined.open, np.empty(0))
+    return Ledger({}, joined.scores)

@@ -1,0 +1,105 @@
+"""A backtest's tables: the forecasts for other tools, and the scores for people."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from windcast.backtesting.runner import Results
+from windcast.backtesting.scores import SHOWN, quantiles_of
+from windcast.common.times import duration
+from windcast.inputs.history.frames import stamps
+from windcast_model.forecast import DEFAULT_LEVELS
+
+
+def forecast_table(results: Results, *, park: bool = False) -> pd.DataFrame:
+    """Power in kW, for each turbine or else for the park's total."""
+    plan = results.plan
+    names, sites = ([""], slice(-1, None)) if park else (plan.park.turbines, slice(-1))
+    index = pd.MultiIndex.from_product(
+        [
+            list(plan.models),
+            stamps(plan.origins, plan.park),
+            list(names),
+            plan.lead_minutes.tolist(),
+        ],
+        names=["model", "origin", "turbine", "lead_minutes"],
+    )
+    values = [
+        quantiles_of(results.predictions[model].power)[:, :, sites][..., SHOWN].swapaxes(1, 2)
+        for model in plan.models
+    ]
+    rounded = np.reshape(values, (len(index), -1)).astype(np.float64).round(2) + 0.0
+    table = pd.DataFrame(rounded, index, [f"q{level:g}" for level in DEFAULT_LEVELS]).reset_index()
+    return table.drop(columns="turbine") if park else table
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One score, with a row for each model and a column for each lead."""
+
+    title: str
+    leads: list[str]
+    rows: dict[str, list[tuple[str, bool]]]  # the text, and whether it is among the best
+
+
+def grid(
+    scores: pd.DataFrame,
+    title: str,
+    cell: str,
+    *,
+    best: str | None = None,
+    variable: str = "power",
+    scope: str = "turbines",
+    turbine: str = "",
+) -> Grid:
+    """`cell` is a format over the columns of the scores, such as "{mae:.1f}"."""
+    part = scores[
+        (scores["variable"] == variable)
+        & (scores["scope"] == scope)
+        & (scores["turbine"] == turbine)
+    ]
+    rows: dict[str, list[tuple[str, bool]]] = {}
+    for row in part.to_dict("records"):
+        text = cell.format_map(row).replace(" (nan)", "")
+        rows.setdefault(row["model"], []).append((text, bool(best and row[best])))
+    rows = {model: cells for model, cells in rows.items() if any("nan" not in c for c, _ in cells)}
+    return Grid(title, [duration(60 * lead) for lead in part["lead_minutes"].unique()], rows)
+
+
+def headline_grids(scores: pd.DataFrame) -> list[Grid]:
+    return [
+        grid(scores, "MAE per turbine, kW", "{mae:.1f}", best="mae_among_best"),
+        grid(scores, "Pinball loss per turbine, kW", "{pinball:.1f}", best="pinball_among_best"),
+        grid(scores, "Outcomes inside the 80 % band, per turbine, %", "{cover80:.0f}"),
+        grid(
+            scores,
+            "MAE of the park's total, % of rated",
+            "{mae_percent:.2f}",
+            best="mae_among_best",
+            scope="park",
+        ),
+        grid(
+            scores, "Outcomes inside the 80 % band, park's total, %", "{cover80:.0f}", scope="park"
+        ),
+        grid(
+            scores,
+            "MAE of wind speed, m/s",
+            "{mae:.2f}",
+            best="mae_among_best",
+            variable="wind_speed",
+        ),
+    ]
+
+
+def ramp_grid(ramps: pd.DataFrame) -> Grid:
+    title = "Brier skill of ramp chances over climatology (standard error), by the window's start"
+    if ramps.empty:
+        return Grid(title, [], {})
+    part = ramps[ramps["direction"] == "both"].dropna(subset="brier_skill")
+    rows: dict[str, list[tuple[str, bool]]] = {}
+    for row in part.to_dict("records"):
+        text = f"{row['brier_skill']:+.2f} ({row['brier_skill_se']:.2f})".replace(" (nan)", "")
+        rows.setdefault(row["model"], []).append((text, False))
+    starts = part["start_minutes"].unique()
+    return Grid(title, [duration(60 * start) if start else "now" for start in starts], rows)

@@ -1,0 +1,120 @@
+"""The pieces of a backtest. Each is a pure function, so any process can run it.
+
+None forecasts by itself: `windcast` and `paper` come from the forecaster that the daemon runs.
+"""
+
+from collections.abc import Collection, Sequence
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcast.backtesting.plan import LEVELS, Block, Plan
+from windcast_model import training
+from windcast_model.arrays import Floats, Ints
+from windcast_model.baselines.catalogue import BASELINES
+from windcast_model.baselines.protocol import Measurements, Prediction
+from windcast_model.calibration import Ledger
+from windcast_model.forecast import Forecast, Summary, summarise, with_mean, with_total
+from windcast_model.forecaster import Forecaster
+from windcast_model.operation.screening import LOOK_BACK, plausible
+from windcast_model.park import History
+from windcast_model.products.ramps import ramp_chances
+from windcast_model.training import Method, Model, TooLittleHistoryError
+from windcast_model.weather import Weather
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    prediction: Prediction
+    fans: dict[int, Summary]  # by origin: the whole horizon of power, for the report
+    ramps: list[Floats]  # by origin: chances (up or down, start)
+
+
+def fit_block(
+    plan: Plan, block: Block, history: History, weather: Weather
+) -> tuple[Model | None, Ledger]:
+    """The block's model, and the checks that the daemon would file while it is in use."""
+    method: Method = "windcast" if "windcast" in plan.models else "paper"
+    window, ledger = history.between(block.first, block.end), Ledger()
+    try:
+        model = training.fit(plan.park, window, weather, method=method)
+    except TooLittleHistoryError:
+        return None, ledger
+    if model.blend:
+        Forecaster(plan.park, model, history, weather, ledger)
+        ledger.forget_before(block.end - 1)
+    return model, ledger
+
+
+def forecast_origins(
+    plan: Plan,
+    methods: Sequence[Method],
+    model: Model | None,
+    origins: Ints,
+    history: History,
+    weather: Weather,
+    ledger: Ledger,
+    fan_origins: Collection[int],
+) -> dict[str, Forecasts]:
+    past = history.between(history.first, int(origins[0]) + 1)
+    fullest: Method = "windcast" if "windcast" in methods else "paper"
+    forecaster = Forecaster(plan.park, model, past, weather, copy(ledger), fullest)
+    found: dict[str, list[Forecasts]] = {method: [] for method in methods}
+    for origin in origins.tolist():
+        if origin > forecaster.origin:
+            forecaster.update(history.between(forecaster.origin + 1, origin + 1))
+        _, power = plausible(history.between(origin - LOOK_BACK, origin + 1), plan.park)
+        last = float(power[-1] @ plan.park.rated_kw)
+        for method, forecast in zip(
+            methods, forecaster.forecasts(plan.paths, methods), strict=True
+        ):
+            found[method].append(_scored_parts(plan, forecast, last, origin in fan_origins))
+    return {method: joined(parts) for method, parts in found.items()}
+
+
+def _scored_parts(plan: Plan, forecast: Forecast, last: float, with_fan: bool) -> Forecasts:
+    def statistics(paths: Floats) -> Floats:
+        summary = summarise(paths, LEVELS.tolist())
+        return np.dstack([summary.mean, *summary.quantiles]).astype(np.float32)[None]
+
+    wind, total = forecast.wind_speed, forecast.power.sum(axis=1)
+    return Forecasts(
+        Prediction(
+            statistics(with_total(forecast.power[plan.leads - 1])),
+            None if wind is None else statistics(with_mean(wind[plan.leads - 1])),
+        ),
+        {forecast.origin: forecast.power_summary()} if with_fan else {},
+        [ramp_chances(total, last, plan.ramp_window, plan.ramp_kw, plan.ramp_starts)],
+    )
+
+
+def joined(parts: Sequence[Forecasts]) -> Forecasts:
+    """Those of several origins as one. Wind is NaN where only some have it."""
+    predictions = [part.prediction for part in parts]
+    winds = [np.nan * p.power if p.wind_speed is None else p.wind_speed for p in predictions]
+    has_wind = any(p.wind_speed is not None for p in predictions)
+    return Forecasts(
+        Prediction(
+            np.concatenate([p.power for p in predictions]),
+            np.concatenate(winds) if has_wind else None,
+        ),
+        {origin: fan for part in parts for origin, fan in part.fans.items()},
+        [chances for part in parts for chances in part.ramps],
+    )
+
+
+def run_baseline(
+    plan: Plan, name: str, block: Block, history: History, weather: Weather
+) -> dict[str, Forecasts]:
+    window = history.between(block.first, block.end)
+    has_wind = bool(np.isfinite(window.wind_speed).any())
+    known = weather.between(
+        block.first * plan.park.step_seconds, (block.end - 1) * plan.park.step_seconds
+    )
+    fitted_on = Measurements.of(plan.park, window, known, has_wind)
+    later = Measurements.of(plan.park, history, weather if known else known, has_wind)
+    predict = BASELINES[name](fitted_on, plan.leads, LEVELS)
+    return {
+        name: Forecasts(predict(later.at(block.origins - history.first, fitted_on.mean)), {}, [])
+    }

@@ -1,0 +1,21 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigPath = Annotated[Path, typer.Option("--config", "-c", metavar="F", help="The TOML config.")]
+DEFAULT_CONFIG = Path("windcast.toml")
+Files = Annotated[list[Path], typer.Argument(metavar="FILE", help="History files.")]
+
+WeatherFiles = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="Archived weather forecasts; repeatable.")
+]
+
+Cores = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Cores to use; by default all.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster, as tcp://host:8786.")
+]

@@ -1,1 +1,0 @@
-"""History files that users bring and take away."""

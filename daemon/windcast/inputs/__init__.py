@@ -1,0 +1,1 @@
+"""What comes in: history files, telemetry, weather and plans."""

@@ -1,0 +1,1 @@
+"""History files, read in four steps: `opening`, `layout`, `times` and `values`. See `reader`."""

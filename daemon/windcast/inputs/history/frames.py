@@ -1,0 +1,76 @@
+"""From a table of readings to the park and the history that the model works on."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from windcast.common.errors import InputError, quoted
+from windcast.common.reading import VALUES
+from windcast.inputs.history.tables import checked, found_step
+from windcast_model.park import History, Park
+
+MOST_CELLS = 50_000_000  # intervals times turbines: about ten years of 100 turbines
+
+Ratings = float | Mapping[str, float]
+
+
+def from_user(history: pd.DataFrame) -> pd.DataFrame:
+    """A table in the canonical layout, as the readers would give it."""
+    if lacking := [name for name in ("time", "turbine", "power") if name not in history]:
+        raise InputError(f"the history has no column {lacking[0]!r}")
+    if history.empty or pd.api.types.is_numeric_dtype(history["time"]):
+        raise InputError("the history needs rows, and timestamps or ISO 8601 text as its times")
+    try:
+        moments = pd.to_datetime(history["time"], utc=True, format="ISO8601")
+        seconds = (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().astype(np.int64)
+        values = history.reindex(columns=list(VALUES)).astype(np.float64)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"the history holds something that is no time or number: {error}"
+        ) from None
+    return values.assign(time=seconds.to_numpy(), turbine=history["turbine"].astype(str).to_numpy())
+
+
+def park_of(table: pd.DataFrame, rated_kw: Ratings, step_seconds: int | None) -> Park:
+    turbines = sorted(table["turbine"].unique())
+    ratings = rated_kw if isinstance(rated_kw, Mapping) else dict.fromkeys(turbines, rated_kw)
+    if lacking := [name for name in turbines if name not in ratings]:
+        raise InputError(f"there is no rated power for turbine {quoted(lacking[0])}")
+    try:
+        rated = tuple(float(ratings[name]) for name in turbines)
+        park = Park(tuple(turbines), rated, step_seconds or found_step(table))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    for name, top in table.groupby("turbine")["power"].quantile(0.99).items():
+        if top > 1.25 * ratings[str(name)] or 0 < top < ratings[str(name)] / 100:
+            raise InputError(
+                f"turbine {quoted(name)} reaches {top:,.6g} kW, but is rated at"
+                f" {ratings[str(name)]:,.6g} kW; check the rated power and the unit of power"
+            )
+    return park
+
+
+def history_of(table: pd.DataFrame, park: Park) -> History:
+    if table.empty:
+        raise InputError("there are no readings")
+    intervals = checked(table, park)["time"].to_numpy() // park.step_seconds
+    first, length = int(intervals.min()), int(np.ptp(intervals)) + 1
+    if length * park.size > MOST_CELLS:
+        raise InputError(
+            f"the readings span {length / park.per_day / 365:.0f} years of {park.size} turbines;"
+            f" at most {MOST_CELLS:,} intervals times turbines are taken at once"
+        )
+    history = History.blank(first, length, park.size)
+    turbine = pd.Index(park.turbines).get_indexer(pd.Index(table["turbine"]))
+    for column, name in zip(
+        history.columns, ("wind_speed", "power", "wind_direction"), strict=True
+    ):
+        column[intervals - first, turbine] = table[name].to_numpy(np.float64)
+    return history
+
+
+def stamps(intervals: object, park: Park) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(
+        pd.to_datetime(np.asarray(intervals) * park.step_seconds, unit="s", utc=True)
+    )

@@ -1,0 +1,19 @@
+"""Writes readings as canonical CSV."""
+
+import csv
+from collections.abc import Iterable
+from typing import TextIO
+
+from windcast.common.reading import Reading
+from windcast.common.times import iso
+
+
+def as_text(name: str) -> str:
+    """A name that a spreadsheet will not run as a formula. The readers drop the apostrophe."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@", "'")) else name
+
+
+def write_history(readings: Iterable[Reading], file: TextIO) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(Reading._fields)
+    writer.writerows((iso(time), as_text(turbine), *values) for time, turbine, *values in readings)

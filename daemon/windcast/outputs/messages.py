@@ -1,0 +1,98 @@
+"""All the messages of one forecast. Each summarises the same paths."""
+
+from windcast.broker.topics import Topics
+from windcast.common.times import iso
+from windcast.config import Config
+from windcast.outputs.payloads import Payload, rounded, statistics
+from windcast.outputs.schedule import schedule
+from windcast_model.arrays import Floats
+from windcast_model.forecast import Forecast, summarise, with_total
+from windcast_model.products.ramps import ramp_chances
+
+SCHEMA = 1
+WIND_DECIMALS = 2
+WHOLE_KW_FROM = 50_000  # rated kW from which power has no decimal, which keeps a message small
+
+PARK = "forecast/park"
+
+
+def forecast_name(turbine: str | None) -> str:
+    """A message's name in the archive, whatever its topic is configured to be."""
+    return PARK if turbine is None else f"forecast/turbine/{turbine}"
+
+
+def topics_by_name(config: Config) -> dict[str, str]:
+    topics = Topics(config)
+    names = {forecast_name(name): topics.forecast(name) for name in config.park.turbines}
+    names |= {"schedule": topics.schedule, "ramps": topics.ramps}
+    if config.scenarios.count:
+        names["scenarios"] = topics.scenarios
+    return names | {PARK: topics.forecast(None)}
+
+
+def messages(
+    config: Config, forecast: Forecast, measured: Floats, now: float
+) -> dict[str, Payload]:
+    """By name. The park's forecast is last, so whoever has it has the others too.
+
+    `measured` is the power (interval, turbine) up to the origin.
+    """
+    park, levels = forecast.park, config.forecast.levels
+    header = {
+        "schema": SCHEMA,
+        "park": config.park.name,
+        "issued_at": iso(now),
+        "origin": iso(forecast.origin * park.step_seconds),
+        "start": iso((forecast.origin + 1) * park.step_seconds),
+        "step_seconds": park.step_seconds,
+        "model": forecast.model,
+        "mode": forecast.mode.value,
+        "reasons": list(forecast.reasons),
+    }
+    power = possible = forecast.power_summary(levels)
+    if forecast.possible_power is not forecast.power:
+        possible = summarise(with_total(forecast.possible_power), levels)
+    wind, ratings = forecast.wind_summary(levels), [*park.rated_kw, sum(park.rated_kw)]
+    found = {}
+    for site, turbine in enumerate([*park.turbines, None]):
+        index, decimals = (slice(None), site), int(ratings[site] < WHOLE_KW_FROM)
+        found[forecast_name(turbine)] = {
+            "turbine": turbine,
+            "levels": levels,
+            "power_kw": statistics(power, index, decimals),
+            "possible_power_kw": statistics(possible, index, decimals),
+            "wind_speed_ms": statistics(wind, index, WIND_DECIMALS) if wind else None,
+        }
+    found["schedule"] = schedule(forecast, measured, config.market, levels)
+    found["ramps"] = _ramps(config, forecast, float(measured[-1].sum()))
+    if config.scenarios.count:
+        found["scenarios"] = _scenarios(config, forecast)
+    found[PARK] = found.pop(PARK)
+    return {name: header | body for name, body in found.items()}
+
+
+def _ramps(config: Config, forecast: Forecast, last: float) -> Payload:
+    park, settings = forecast.park, config.ramps
+    window, size = (
+        60 * settings.window_minutes // park.step_seconds,
+        settings.share * sum(park.rated_kw),
+    )
+    up, down = ramp_chances(forecast.power.sum(axis=1), last, window, size)
+    return {
+        "share": settings.share,
+        "change_kw": round(size, 1),
+        "window_minutes": settings.window_minutes,
+        "up": rounded(up, 3),
+        "down": rounded(down, 3),
+    }
+
+
+def _scenarios(config: Config, forecast: Forecast) -> Payload:
+    """The paths are in random order, so the first few are a fair sample."""
+    power = forecast.power[:, :, : config.scenarios.count]
+    turbines = (
+        {name: rounded(power[:, i].T, 0) for i, name in enumerate(forecast.park.turbines)}
+        if config.scenarios.by_turbine
+        else None
+    )
+    return {"power_kw": rounded(power.sum(axis=1).T, 0), "turbines": turbines}

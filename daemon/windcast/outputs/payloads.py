@@ -1,0 +1,46 @@
+"""How numbers and readings are written into messages."""
+
+import json
+from typing import Any
+
+import numpy as np
+from pydantic_core import to_json
+
+from windcast.common.reading import VALUES, Reading
+from windcast.common.times import iso
+from windcast_model.arrays import Floats
+from windcast_model.forecast import Summary
+
+Payload = dict[str, Any]
+
+
+def encode(payload: Payload) -> bytes:
+    """pydantic writes floats several times faster than the standard library."""
+    text = to_json(payload)
+    if b"NaN" in text or b"Infinity" in text:  # perhaps only in a name
+        return json.dumps(payload, separators=(",", ":"), allow_nan=False).encode()
+    return text
+
+
+def telemetry_payload(reading: Reading) -> Payload:
+    values = {name: getattr(reading, name) for name in VALUES}
+    optional = VALUES[2:]
+    return {"time": iso(reading.time)} | {
+        name: value for name, value in values.items() if value is not None or name not in optional
+    }
+
+
+def statistics(summary: Summary, index: tuple[Any, ...], decimals: int) -> Payload:
+    return {
+        "mean": rounded(summary.mean[index], decimals),
+        "median": rounded(summary.median[index], decimals),
+        "quantiles": rounded(summary.quantiles[:, *index], decimals),
+    }
+
+
+def rounded(values: Floats, decimals: int) -> Any:
+    if not np.isfinite(values).all():
+        raise FloatingPointError("a forecast holds numbers that are not finite")
+    if decimals == 0:
+        return np.rint(values).astype(np.int64).tolist()
+    return (np.round(values.astype(np.float64), decimals) + 0.0).tolist()  # + 0.0: no "-0.0"

@@ -1,1 +1,0 @@
-"""The messages that are made of a forecast, and the availability plans."""

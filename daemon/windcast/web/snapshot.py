@@ -1,0 +1,21 @@
+"""What the HTTP server is told about the daemon."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The daemon at one moment. Times are intervals, except for `present`."""
+
+    status: dict[str, Any]  # as it was last published
+    obstacles: list[str]  # why it is not ready
+    idle_seconds: float  # since the loop last turned
+    present: int  # seconds since 1970
+    newest: Mapping[str, int]  # each turbine's newest reading
+    origin: int | None
+    forecasts: int  # published since the start
+    messages: Mapping[str, bytes]  # the latest, by name
+    model_end: int | None
+    skill: list[dict[str, Any]]

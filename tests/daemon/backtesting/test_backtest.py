@@ -1,0 +1,123 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import windcast
+from tests.support.parks import RATED_KW, simulated_park, table_of, weather_runs
+from windcast.backtesting import plan
+from windcast_model.park import Park
+
+QUANTILES = ["q0.05", "q0.1", "q0.25", "q0.5", "q0.75", "q0.9", "q0.95"]
+CUT = pd.Timestamp("2020-02-08 02:00", tz="UTC")
+
+
+@pytest.fixture(scope="module")
+def case():
+    park, history = simulated_park(44, step_seconds=3600)
+    history.power[900:905, 0] = np.nan
+    weather = pd.concat(
+        pd.DataFrame({"available_at": r.available_at, "time": r.times, "wind_speed": r.wind_speed})
+        for r in weather_runs(park, history)
+    )
+    for name in ("available_at", "time"):
+        weather[name] = pd.to_datetime(weather[name], unit="s", utc=True)
+    table = table_of(Park(("<b>$x$", "=T2"), park.rated_kw, 3600), history)
+    return table, weather, run(table, weather)
+
+
+def run(table, weather):
+    options = {"start": "2020-02-01", "every": "5h", "refit_every": "6d", "leads": ["1h", "24h"]}
+    return windcast.backtest(table, RATED_KW, models=["all"], weather=weather, paths=100, **options)
+
+
+def test_no_model_looks_past_its_origin(case):
+    table, weather, result = case
+    table, weather = table.copy(), weather.copy()
+    table.loc[table["time"] > CUT, ["power", "wind_speed", "wind_direction"]] *= 0.5
+    weather.loc[weather["available_at"] > CUT, "wind_speed"] *= 2
+    changed, before = run(table, weather).forecasts, result.forecasts["origin"] <= CUT
+    assert result.forecasts["origin"][before].max() == CUT
+    pd.testing.assert_frame_equal(changed[before], result.forecasts[before], check_exact=True)
+    moved = (changed["q0.5"] != result.forecasts["q0.5"]).groupby(changed["model"]).any()
+    assert list(moved.index[~moved]) == ["climatology"]
+
+
+def test_scores_are_those_of_the_forecasts(case):
+    table, _, result = case
+    rows = result.forecasts.query("lead_minutes == 1440").copy()
+    rows["time"] = rows["origin"] + pd.Timedelta(hours=24)
+    rows = rows.merge(table).dropna(subset="power")
+    error = (rows["q0.5"] - rows["power"]).abs().groupby(rows["model"]).mean()
+    scores = result.scores.query(
+        "lead_minutes == 1440 and variable == 'power' and scope == 'turbines'"
+    )
+    scores = scores.set_index("model").loc[error.index]
+    np.testing.assert_allclose(scores["mae"], error, atol=0.01)
+    np.testing.assert_allclose(scores["dmae"], error - error["persistence"], atol=0.01)
+    np.testing.assert_allclose(scores["mae_percent"], 100 * error / RATED_KW, atol=0.01)
+    assert scores.loc["ar", "crps"] == pytest.approx(error["ar"], abs=0.01)
+    assert scores.loc["windcast", "mae_among_best"]
+    assert not scores.loc["persistence", "mae_among_best"]
+    assert {"park", "turbine"} < set(result.scores.query("variable == 'wind_speed'")["scope"])
+
+
+def test_ramps_are_counted_as_the_readings_show_them(case):
+    table, _, result = case
+    total = table.groupby("time")["power"].sum(min_count=2)
+    origins = result.forecasts["origin"].unique()
+    rises = (total.shift(-3) - total.shift(-2))[origins] >= 0.2 * 2 * RATED_KW
+    row = result.ramp_scores.query(
+        "model == 'windcast' and direction == 'up' and start_minutes == 120"
+    )
+    assert row["ramps"].item() == rises.sum() > 0
+    assert (
+        result.ramp_scores.query("model == 'windcast' and direction == 'both'")[
+            "brier_skill"
+        ].mean()
+        > 0
+    )
+
+
+def test_the_files_are_complete_and_names_stay_text(case, tmp_path):
+    case[2].save(tmp_path, title="<script>")
+    forecasts = pd.read_csv(tmp_path / "forecasts.csv")
+    assert list(forecasts) == ["model", "origin", "turbine", "lead_minutes", *QUANTILES]
+    assert len(forecasts) == 12 * 53 * 2 * 2
+    assert set(forecasts["turbine"]) == {"<b>$x$", "'=T2"}
+    assert (np.diff(forecasts[QUANTILES]) >= 0).all()
+    report = (tmp_path / "report.html").read_text()
+    assert report.count('<img src="data:image/svg+xml') == 7
+    assert not any(text in report for text in ("<script>", "<b>$", "http://", "https://"))
+    assert windcast.Model.load(tmp_path / "model.npz").id.startswith("20200207T0000")
+
+
+def planned(**settings):
+    park, history = simulated_park(60)
+    return history, plan.make_plan(park, history, plan.Settings(**settings))
+
+
+def test_random_origins_are_reproducible_and_each_has_an_earlier_fit():
+    history, one = planned(random=50, refit_every=7 * 86400, window=30 * 86400)
+    assert len(set(one.origins)) == 50
+    np.testing.assert_array_equal(one.origins, planned(random=50)[1].origins)
+    assert one.origins.max() + 288 < history.end
+    for block in one.blocks:
+        assert block.end - 1 <= block.origins.min() <= block.origins.max() < block.end + 7 * 144
+        assert block.end - block.first == 30 * 144
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"models": ["gmb"]}, "Did you mean gbm"),
+        ({"every": "90min"}, "no multiple of the step"),
+        ({"every": "often"}, "not a duration"),
+        ({"start": "2020-01-02"}, "--start must be from 2020-01-22"),
+        ({"leads": ["72h"]}, "ends at 48h"),
+        ({"random": 10**6}, "--random must be"),
+        ({"rated_kw": 2}, "check the rated power"),
+    ],
+)
+def test_an_impossible_request_is_named(case, options, message):
+    with pytest.raises(windcast.InputError, match=message):
+        windcast.backtest(case[0], **{"rated_kw": RATED_KW} | options)

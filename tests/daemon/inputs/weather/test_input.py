@@ -1,0 +1,84 @@
+import json
+
+import numpy as np
+import pytest
+
+from windcast.common.errors import InputError
+from windcast.common.fields import RejectedError
+from windcast.inputs.weather.files import read_weather
+from windcast.inputs.weather.messages import decode_run
+
+NOON = 1425211200
+RUN = {"time": ["2015-03-01T12:00Z", "2015-03-01T13:00Z"], "wind_speed": [7, None]}
+
+
+def decoded(retained=False, **fields):
+    return decode_run(json.dumps(RUN | fields).encode(), NOON, retained=retained, live=True)
+
+
+def test_a_run_is_dated_by_its_own_word_or_else_by_its_arrival():
+    assert decoded().available_at == NOON
+    assert decoded(retained=True, available_at="2015-03-01T06:00Z").available_at == NOON - 21600
+    np.testing.assert_array_equal(decoded().wind_speed, [7, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        ({"retained": True}, "bad_time"),
+        ({"available_at": "2015-03-02T00:00Z"}, "future"),
+        ({"time": RUN["time"][::-1]}, "bad_time"),
+        ({"wind_speed": [7]}, "malformed"),
+        ({"wind_speed": [7, 999]}, "bad_value"),
+        ({"wind_speed": [None, None]}, "bad_value"),
+    ],
+)
+def test_a_bad_run_is_refused_whole(fields, reason):
+    with pytest.raises(RejectedError) as caught:
+        decoded(**fields)
+    assert caught.value.reason == reason
+
+
+def test_a_file_is_split_into_runs_and_a_bad_cell_is_named(tmp_path):
+    path = tmp_path / "weather.csv"
+    text = (
+        "available_at,time,wind_speed\n2015-03-01T12:00Z,2015-03-01T14:00Z,2\n"
+        "2015-03-01T18:00Z,2015-03-01T19:00Z,3\n2015-03-01T12:00Z,2015-03-01T13:00Z,1\n"
+    )
+    path.write_text(text)
+    runs = [(run.available_at, run.wind_speed.tolist()) for run in read_weather([path])]
+    assert runs == [(NOON, [1, 2]), (NOON + 21600, [3])]
+    path.write_text(text.replace("Z,3", "Z,-999"))
+    with pytest.raises(InputError, match="wind_speed '-999'"):
+        read_weather([path])
+
+
+HEADER, ROW = (
+    "available_at,time,wind_speed,wind_direction\n",
+    "2015-03-01T12:00Z,2015-03-01T14:00Z,",
+)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_spreadsheets_way_of_saving_reads_the_same(tmp_path, encoding):
+    text = "Wetter\n" + (HEADER + ROW).replace(",", ";") + "6,2;250\n"
+    (tmp_path / "w.csv").write_text(text, encoding, newline="\r\n")
+    (run,) = read_weather([tmp_path / "w.csv"])
+    assert (run.available_at, run.wind_speed[0], run.wind_direction[0]) == (NOON, 6.2, 250)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEADER + ROW + "6,2,250", "line 2"),
+        (HEADER + ROW + ",250", "no wind speeds"),
+        (HEADER + "\n" + ROW + "fresh,250", "row 3: wind_speed 'fresh'"),
+        (HEADER.replace("wind_direction", "Wind_Speed") + ROW + "6,6", "one column wind_speed"),
+        (HEADER.replace("available_at,time", "time,available_at") + ROW + "6,6", "swapped"),
+        ("", "no table"),
+    ],
+)
+def test_a_file_that_could_be_misread_is_refused(tmp_path, text, message):
+    (tmp_path / "w.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_weather([tmp_path / "w.csv"])

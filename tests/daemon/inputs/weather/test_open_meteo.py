@@ -1,0 +1,63 @@
+import json
+import time
+
+import numpy as np
+import pytest
+
+from windcast.config.weather import OpenMeteoSection
+from windcast.inputs.weather.open_meteo import WeatherError, fetch_archived, fetch_current
+
+START = 1717200000  # 2024-06-01
+
+
+def settings(server, **more):
+    return OpenMeteoSection(latitude=48.5, longitude=5.6, url=server.url, **more)
+
+
+def test_it_asks_in_metres_per_second_and_hours_from_now(open_meteo):
+    now = int(time.time())
+    run = fetch_current(settings(open_meteo, offshore=True), now)
+    wanted = {"wind_speed_unit": "ms", "timeformat": "unixtime", "cell_selection": "sea"}
+    assert wanted.items() <= open_meteo.queries[0].items()
+    assert run.available_at == now
+    assert run.times[-1] > now + 48 * 3600
+
+
+def test_another_unit_is_converted_and_null_is_missing(open_meteo):
+    hourly = {"time": [1, 2], "wind_speed_100m": [36, None], "wind_direction_100m": [None, 10]}
+    document = {"hourly": hourly, "hourly_units": {"wind_speed_100m": "km/h"}}
+    open_meteo.reply = 200, json.dumps(document)
+    np.testing.assert_allclose(fetch_current(settings(open_meteo), 0).wind_speed, [10, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        ((400, '{"error": true, "reason": "bad key s3cret"}'), r"400: 'bad key \(the key\)'"),
+        ((429, ""), "too many requests"),
+        ((200, '{"hourly": {"time": [1, 2'), "cut short"),
+        ((200, "[]"), "not a forecast"),
+    ],
+)
+def test_a_failure_is_named_without_the_key(open_meteo, tmp_path, reply, message):
+    (tmp_path / "key").write_text("s3cret\n")
+    open_meteo.reply = reply
+    with pytest.raises(WeatherError, match=message):
+        fetch_current(settings(open_meteo, api_key_file=tmp_path / "key"), 0)
+    assert open_meteo.queries[0]["apikey"] == "s3cret"
+
+
+def test_a_key_selects_the_commercial_service(tmp_path):
+    paying = OpenMeteoSection(latitude=0, longitude=0, api_key_file=tmp_path)
+    assert paying.forecast_url == "https://customer-api.open-meteo.com/v1/forecast"
+
+
+def test_an_archived_run_holds_only_what_had_been_delivered(open_meteo):
+    batches = list(fetch_archived(settings(open_meteo), START, START + 70 * 86400))
+    runs = [run for batch in batches for run in batch]
+    assert [run.available_at for run in runs] == list(range(START, START + 70 * 86400, 6 * 3600))
+    for run in runs:
+        delivered = run.times - run.wind_speed * 86400 + 6 * 3600
+        assert (delivered <= run.available_at).all()
+        assert (delivered >= run.available_at - 86400).all()
+        assert run.times[-1] >= run.available_at + 54 * 3600
