@@ -23,8 +23,9 @@ def park_of(size):
     if size == real.size:
         return real, history
     rng, length = np.random.default_rng(size), len(history)
-    wind, power = plausible(history, real)
-    curves, rows = fit_curves(wind, power), np.arange(length)
+    measured = plausible(history, real)
+    wind = measured.wind
+    curves, rows = fit_curves(measured), np.arange(length)
     known = np.isfinite(wind).any(axis=1)
     level = np.interp(rows, rows[known], np.nanmean(wind[known], axis=1))
     place = SPACING_KM * np.column_stack(np.divmod(np.arange(size), int(np.ceil(np.sqrt(size)))))

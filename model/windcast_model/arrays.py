@@ -1,5 +1,6 @@
 """Array types, the kernel decorator, and small helpers for series with gaps."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -57,3 +58,8 @@ def fill(values: Floats, *substitutes: Floats | float) -> Floats:
     for substitute in substitutes:
         values = np.where(np.isfinite(values), values, substitute)
     return values
+
+
+def round_up(value: int, multiple: int) -> int:
+    """The first multiple from `value` on."""
+    return math.ceil(value / multiple) * multiple

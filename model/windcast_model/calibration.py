@@ -18,6 +18,7 @@ from windcast_model.direct.learner import interpolation
 from windcast_model.forecast import sorted_quantiles
 from windcast_model.operation.screening import LOOK_BACK, screen
 from windcast_model.park import History, Park
+from windcast_model.parts import Range
 from windcast_model.scoring import POWER_TIE, share_below
 
 CHECK_EVERY_HOURS = 5  # no divisor of a day, so that the origins go round the clock
@@ -37,7 +38,7 @@ def checked_leads(park: Park) -> Ints:
     return np.unique([park.steps(hours=hours) for hours in LEAD_HOURS])
 
 
-def _parts(park: Park, power: Floats) -> Floats:
+def _whole_and_deviations(park: Park, power: Floats) -> Floats:
     """With turbines on the last axis: the park's share of its rating, then each one's deviation."""
     weights = np.array(park.rated_kw) * np.isfinite(power)
     whole = np.nansum(power * weights, axis=-1) / np.maximum(weights.sum(axis=-1), 1e-9)
@@ -57,7 +58,9 @@ class Ledger:
 
     def file(self, park: Park, origin: int, power: Floats) -> None:
         """File paths (lead, turbine, path) of the shares of rated power that the wind allows."""
-        parts = _parts(park, power[checked_leads(park) - 1].swapaxes(1, 2)).swapaxes(1, 2)
+        parts = _whole_and_deviations(park, power[checked_leads(park) - 1].swapaxes(1, 2)).swapaxes(
+            1, 2
+        )
         self.open[origin] = sorted_quantiles(np.sort(parts), _LEVELS).astype(np.float32)
 
     def settle(self, park: Park, history: History, curves: Floats) -> None:
@@ -66,8 +69,8 @@ class Ledger:
             quantiles = self.open.pop(origin)
             if quantiles.shape[1] == park.size + 1:
                 after = history.between(origin - LOOK_BACK, origin + park.horizon + 1)
-                power = screen(after, park, curves).readings[LOOK_BACK + checked_leads(park), 1]
-                outcome = _parts(park, power)
+                power = screen(after, park, curves).readings.power[LOOK_BACK + checked_leads(park)]
+                outcome = _whole_and_deviations(park, power)
                 under = share_below(outcome, quantiles, _LEVELS, POWER_TIE)
                 # The mean of |2u - 1|, from the distribution function of u.
                 extremity = 1 - 2 * (under * np.sign(2 * _LEVELS - 1)).mean(axis=-1)
@@ -112,16 +115,16 @@ def widened(ranked: Floats, factors: Floats) -> Floats:
     )
 
 
-def widen_turbines(park: Park, power: Floats, factors: Floats, bounds: Floats) -> None:
+def widen_turbines(park: Park, power: Floats, factors: Floats, bounds: Range) -> None:
     """Scale, in place, how the turbines scatter around the park. The total hardly changes."""
     if park.size > 1:
         shares = np.array(park.rated_kw) / sum(park.rated_kw)
         gains = (factors - 1).astype(np.float32)
-        _scale_scatter(power, shares.astype(np.float32), gains, bounds.astype(np.float32))
+        _scale_scatter(power, shares.astype(np.float32), gains, bounds.single())
 
 
 @kernel
-def _scale_scatter(power: Floats, shares: Floats, gains: Floats, bounds: Floats) -> None:
+def _scale_scatter(power: Floats, shares: Floats, gains: Floats, bounds: Range) -> None:
     horizon, size, count = power.shape
     whole = np.empty(count, np.float32)
     for t in range(horizon):
@@ -133,7 +136,8 @@ def _scale_scatter(power: Floats, shares: Floats, gains: Floats, bounds: Floats)
             usual = np.float32(0)
             for p in range(count):
                 usual += power[t, i, p] - whole[p]
-            usual, gain, low, high = usual / np.float32(count), gains[t], bounds[0, i], bounds[1, i]
+            usual, gain = usual / np.float32(count), gains[t]
+            low, high = bounds.low[i], bounds.high[i]
             for p in range(count):
                 value = power[t, i, p]
                 # Where all turbines stand still or run flat out, a path has no scatter to scale.

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from windcast_model.arrays import Floats, carry_forward, fill, known_mean, last_true
 from windcast_model.operation.curve import generic_curve
 from windcast_model.park import Park
+from windcast_model.parts import Parts
 
 TYPICAL_WIND = (7.0, 2.2)  # Weibull scale in m/s and shape, at hub height inland
 TYPICAL_DAYS = 10  # of readings, which weigh as much as the typical site
@@ -20,13 +21,7 @@ OWN = (0.02, 0.5)
 _SCORES = np.linspace(-4, 4, 401)
 
 
-def fallback_paths(
-    park: Park, wind: Floats, power: Floats, count: int, rng: np.random.Generator
-) -> Floats:
-    """Paths (wind or power, lead, turbine, path) after readings (interval, turbine).
-
-    Power is a share of rated power.
-    """
+def fallback_paths(park: Park, readings: Parts, count: int, rng: np.random.Generator) -> Parts:
     free = _gauss_markov(*OWN, park, (park.size, count), rng)
     for share, hours in SHARED:
         free += _gauss_markov(share, hours, park, (1, count), rng)
@@ -34,14 +29,17 @@ def fallback_paths(
     scale, shape = TYPICAL_WIND
     levels = (np.arange(TYPICAL_DAYS * park.per_day) + 0.5) / (TYPICAL_DAYS * park.per_day)
     typical = scale * (-np.log1p(-levels)) ** (1 / shape)
-    paths = np.empty((2, park.horizon, park.size, count), np.float32)
-    for variable, (values, prior) in enumerate([(wind, typical), (power, generic_curve(typical))]):
+
+    def paths(values: Floats, prior: Floats) -> Floats:
         sample = np.sort(np.concatenate([values[np.isfinite(values)], prior.repeat(park.size)]))
         score, trust = _last_score(values, sample, park)
         start = (trust * score)[:, None] + np.sqrt(1 - trust**2) * free[0]
         scores = free[1:] + memory * (start - free[0])
-        paths[variable] = np.interp(scores, _SCORES, np.quantile(sample, ndtr(_SCORES)))
-    return paths
+        return np.asarray(
+            np.interp(scores, _SCORES, np.quantile(sample, ndtr(_SCORES))), np.float32
+        )
+
+    return Parts(paths(readings.wind, typical), paths(readings.power, generic_curve(typical)))
 
 
 def _last_score(values: Floats, sample: Floats, park: Park) -> tuple[Floats, float]:

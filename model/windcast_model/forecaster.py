@@ -6,7 +6,7 @@ from copy import deepcopy
 import numpy as np
 
 from windcast_model import calibration
-from windcast_model.arrays import Floats, Mask
+from windcast_model.arrays import Floats, Mask, round_up
 from windcast_model.calibration import Ledger
 from windcast_model.direct.features import past_of
 from windcast_model.fallback import fallback_paths
@@ -15,6 +15,7 @@ from windcast_model.operation.outages import impose_outages
 from windcast_model.operation.screening import LOOK_BACK, Screened, plausible, screen, unplanned
 from windcast_model.paper.model import Filter
 from windcast_model.park import History, Park
+from windcast_model.parts import Parts
 from windcast_model.reshape import reshape
 from windcast_model.training import LEAST_DAYS, Method, Model
 from windcast_model.weather import Weather
@@ -52,9 +53,8 @@ class Forecaster:
         self._checking = calibrating and self._blend is not None
         self._memory = MEMORY_DAYS * park.per_day
         start = history.end - self._memory
-        if (
-            model and self._checking
-        ):  # go back far enough to make up the checks that the ledger lacks
+        if model and self._checking:
+            # Go back far enough to make up the checks that the ledger lacks.
             unchecked = max(model.end, history.end - calibration.KEPT_DAYS * park.per_day)
             start = min(start, max(history.first, unchecked - self._memory))
         self._start_at(start)
@@ -77,7 +77,7 @@ class Forecaster:
         if self.model and self._checking:
             every = self.park.steps(hours=calibration.CHECK_EVERY_HOURS)
             first = max(history.first, self.model.end - 1)  # a check must be out of sample
-            for origin in range(first + -first % every, history.end, every):
+            for origin in range(round_up(first, every), history.end, every):
                 reported = np.isfinite(history.power[origin - history.first]).any()
                 if reported and origin not in self.ledger:
                     self._take(history, origin + 1)
@@ -88,7 +88,7 @@ class Forecaster:
         assert self._filter
         paths = self._filter.simulate(calibration.CHECK_PATHS, self._rng())
         self._blend_into(paths, self._screened())
-        self.ledger.file(self.park, self.origin, paths[1])
+        self.ledger.file(self.park, self.origin, paths.power)
 
     def _take(self, history: History, end: int) -> None:
         new = history.between(self._recent.end, end)
@@ -97,7 +97,7 @@ class Forecaster:
         if self.model and self._filter and len(new):
             tail = joined.between(new.first - LOOK_BACK, end)
             curves = self.model.curves
-            self._filter.update(screen(tail, self.park, curves).best_guess(curves)[LOOK_BACK:])
+            self._filter.update(screen(tail, self.park, curves).best_guess(curves).rows(LOOK_BACK))
             if self._checking:
                 self.ledger.settle(self.park, joined, self.model.curves)
 
@@ -108,8 +108,8 @@ class Forecaster:
         assert self.model
         return screen(self._recent, self.park, self.model.curves)
 
-    def _blend_into(self, paths: Floats, recent: Screened, factors: Floats | None = None) -> None:
-        """Reshape the paper's paths (wind or power, lead, turbine, path), and calibrate them."""
+    def _blend_into(self, paths: Parts, recent: Screened, factors: Floats | None = None) -> None:
+        """Reshape the paper's paths, and calibrate them."""
         assert self.model and self._blend
         paper, blend = self.model.paper, self._blend
         first, direction = self._recent.first, self._recent.wind_direction
@@ -122,7 +122,7 @@ class Forecaster:
 
         reshape(paths, paper.has_wind, self.model.curves, paper.bounds, remap)
         if factors is not None:
-            calibration.widen_turbines(self.park, paths[1], factors[:, 1], paper.bounds[1])
+            calibration.widen_turbines(self.park, paths.power, factors[:, 1], paper.bounds.power)
 
     def forecast(self, paths: int = DEFAULT_PATHS) -> Forecast:
         """The draws are seeded by the origin, so the same inputs give the same forecast."""
@@ -132,58 +132,55 @@ class Forecaster:
         """What each method would give by itself, from one simulation."""
         park, model, rng = self.park, self.model, self._rng()
         if not (model and self._filter):
-            wind, power = plausible(self._recent, park)
-            simulated = fallback_paths(park, *unplanned(self._recent, park), paths, rng)
-            enough = np.isfinite(power).any(axis=1).sum() >= LEAST_DAYS * park.per_day
-            awaited = (
-                "the fit has yet to finish"
-                if enough
-                else f"a fit needs {LEAST_DAYS} days of readings"
-            )
-            reason = f"no_model: {awaited}"
-            has_wind = bool(np.isfinite(wind).any())
-            return [self._finish(simulated, wind if has_wind else None, power, [reason])] * len(
-                methods
-            )
+            return [self._fallback(paths, rng)] * len(methods)
         recent, simulated, found = self._screened(), self._filter.simulate(paths, rng), []
         for count, method in enumerate(methods, 1):
-            own = simulated if count == len(methods) else simulated.copy()
+            own = simulated if count == len(methods) else simulated.map(np.copy)
             reasons = self._name(model.borrowed, "new_turbine: too little history of")
             if method == "windcast" and self._blend:
                 self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
                 self._blend_into(own, recent, self.ledger.factors(park, self.origin))
-                reasons += self._blend.weather_reasons(
-                    self.weather, self.origin * park.step_seconds
-                )
-            impose_outages(model.outages, recent, own[1], deepcopy(rng))
-            found.append(
-                self._finish(
-                    own, recent.wind if model.paper.has_wind else None, recent.power, reasons
-                )
-            )
+                now = self.origin * park.step_seconds
+                reasons += self._blend.weather_reasons(self.weather, now)
+            impose_outages(model.outages, recent, own.power, deepcopy(rng))
+            reasons += self._sensor_reasons(Parts(recent.wind, recent.power), model.paper.has_wind)
+            found.append(self._forecast_of(own, model.paper.has_wind, reasons))
         return found
 
-    def _finish(
-        self, paths: Floats, wind: Floats | None, power: Floats, reasons: list[str]
-    ) -> Forecast:
-        """`wind` and `power` are the recent readings that are plausible."""
+    def _fallback(self, count: int, rng: np.random.Generator) -> Forecast:
+        park, measured = self.park, plausible(self._recent, self.park)
+        if np.isfinite(measured.power).any(axis=1).sum() >= LEAST_DAYS * park.per_day:
+            reason = "no_model: the fit has yet to finish"
+        else:
+            reason = f"no_model: a fit needs {LEAST_DAYS} days of readings"
+        has_wind = bool(np.isfinite(measured.wind).any())
+        paths = fallback_paths(park, unplanned(self._recent, park), count, rng)
+        return self._forecast_of(
+            paths, has_wind, [reason, *self._sensor_reasons(measured, has_wind)]
+        )
+
+    def _sensor_reasons(self, believed: Parts, has_wind: bool) -> list[str]:
         silent = np.isnan(self._recent.power[-1])
-        reasons += self._name(silent, "silent: no power reading from")
-        reasons += self._name(~silent & np.isnan(power[-1]), "bad_power: impossible or frozen at")
-        if wind is not None:
-            bad_wind = ~silent & np.isnan(wind[-1])
-            reasons += self._name(bad_wind, "bad_wind: missing, impossible or frozen at")
-        kw = paths[1]
-        kw *= np.array(self.park.rated_kw, np.float32)[:, None]
+        bad_power = ~silent & np.isnan(believed.power[-1])
+        bad_wind = ~silent & np.isnan(believed.wind[-1]) & has_wind
+        return [
+            *self._name(silent, "silent: no power reading from"),
+            *self._name(bad_power, "bad_power: impossible or frozen at"),
+            *self._name(bad_wind, "bad_wind: missing, impossible or frozen at"),
+        ]
+
+    def _forecast_of(self, paths: Parts, has_wind: bool, reasons: list[str]) -> Forecast:
+        kw = paths.power * np.array(self.park.rated_kw, np.float32)[:, None]
+        mode = Mode.DEGRADED if reasons else Mode.NORMAL
         return Forecast(
             self.park,
             self.origin,
             self.model.id if self.model else "fallback",
-            Mode.FALLBACK if not self.model else Mode.DEGRADED if reasons else Mode.NORMAL,
+            mode if self.model else Mode.FALLBACK,
             tuple(reasons),
-            kw,
-            kw,
-            None if wind is None else paths[0],
+            power=kw,
+            possible_power=kw,
+            wind_speed=paths.wind if has_wind else None,
         )
 
     def _name(self, affected: Mask, reason: str) -> list[str]:

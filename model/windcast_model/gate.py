@@ -4,6 +4,7 @@ The two are compared on days that neither was fitted on, with the same random dr
 """
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -65,12 +66,12 @@ def loss_ratio(
     """The candidate's pinball loss over the incumbent's; None with too little to score."""
     park, first = candidate.park, max(candidate.end, incumbent.end) - 1
     history = history.between(first - MEMORY_DAYS * park.per_day, history.end + park.horizon)
-    outcome = screen(history, park, incumbent.curves).readings[:, 1]
+    outcome = screen(history, park, incumbent.curves).readings.power
     scorable = np.flatnonzero(np.isfinite(outcome[:-1] + outcome[1:]).any(axis=1))
     scorable = scorable[scorable >= first - history.first]
-    rows = scorable[:: -(-len(scorable) // ORIGINS) or 1]
-    if len(rows) < FEWEST_ORIGINS:
+    if len(scorable) < FEWEST_ORIGINS:
         return None
+    rows = scorable[:: math.ceil(len(scorable) / ORIGINS)]
     new, old = workers.run(
         partial(_losses, model, history, weather, method, rows, outcome)
         for model in (candidate, incumbent)

@@ -1,7 +1,7 @@
-"""Moves joint paths to another distribution of the park's level, keeping each path's rank.
+"""Moves joint paths to another distribution of the park's inflow, keeping each path's rank.
 
-The level is the mean wind speed, and each turbine's power follows along its power curve. In a park
-without wind speeds the level is the mean share of rated power.
+Each turbine's power follows its wind along its power curve. In a park without wind speeds, each
+moves towards its bounds in proportion.
 """
 
 from collections.abc import Callable
@@ -10,39 +10,40 @@ import numpy as np
 
 from windcast_model.arrays import Floats, Ints, kernel
 from windcast_model.operation.curve import SPEEDS
+from windcast_model.parts import Bounds, Parts, Range, inflow_part
 
 FLAT_SPREAD = 0.03  # the scatter around the flat ends of the curve, where its middle has 0.53
 
 
 def reshape(
-    paths: Floats,
-    has_wind: bool,
-    curves: Floats,
-    bounds: Floats,
-    remap: Callable[[Floats], Floats],
+    paths: Parts, has_wind: bool, curves: Floats, bounds: Bounds, remap: Callable[[Floats], Floats]
 ) -> None:
-    """Change paths (wind or power, lead, turbine, path) in place.
+    """Change the paths in place.
 
-    `remap` takes the sorted levels (lead, path) and gives the ones that replace them.
+    `remap` takes the sorted inflows (lead, path) and gives the ones that replace them.
     """
-    level = paths[0 if has_wind else 1].mean(axis=1)
-    order = (_order(level) + np.arange(0, level.size, level.shape[1])[:, None]).ravel()
-    target = np.empty_like(level)
-    target.ravel()[order] = remap(level.ravel()[order].reshape(level.shape)).ravel()
-    bounds = bounds.astype(np.float32)
+    inflow = paths.of(inflow_part(has_wind)).mean(axis=1)
+    order = (_order(inflow) + np.arange(0, inflow.size, inflow.shape[1])[:, None]).ravel()
+    target = np.empty_like(inflow)
+    target.ravel()[order] = remap(inflow.ravel()[order].reshape(inflow.shape)).ravel()
     if has_wind:
-        _follow_curves(paths[0], paths[1], target - level, curves.astype(np.float32), bounds)
-        return
-    low, high = bounds[1, :, :, None]
-    level, target = level[:, None], target.clip(low.mean(), high.mean())[:, None]
-    down = ((level - target) / np.maximum(level - low.mean(), 1e-6)).clip(0, 1)
-    up = ((target - level) / np.maximum(high.mean() - level, 1e-6)).clip(0, 1)
-    paths[1] += up * (high - paths[1]) - down * (paths[1] - low)
+        ranges = bounds.wind.single(), bounds.power.single()
+        _follow_curves(paths.wind, paths.power, target - inflow, curves.astype(np.float32), *ranges)
+    else:
+        _move_shares(paths.power, inflow[:, None], target[:, None], bounds.power.single())
 
 
-def _order(level: Floats) -> Ints:
+def _move_shares(power: Floats, inflow: Floats, target: Floats, bounds: Range) -> None:
+    low, high = bounds.low[:, None], bounds.high[:, None]
+    target = target.clip(low.mean(), high.mean())
+    down = ((inflow - target) / np.maximum(inflow - low.mean(), 1e-6)).clip(0, 1)
+    up = ((target - inflow) / np.maximum(high.mean() - inflow, 1e-6)).clip(0, 1)
+    power += up * (high - power) - down * (power - low)
+
+
+def _order(inflow: Floats) -> Ints:
     """A stable argsort, done faster as a sort of integers with the path in the low bits."""
-    keys = ((level + 1) * 2**23).astype(np.int64) << 16 | np.arange(level.shape[1])
+    keys = ((inflow + 1) * 2**23).astype(np.int64) << 16 | np.arange(inflow.shape[1])
     keys.sort(axis=1)
     return keys & 0xFFFF
 
@@ -67,12 +68,12 @@ def _scatter(share: np.float32) -> np.float32:
 
 @kernel
 def _follow_curves(
-    wind: Floats, power: Floats, shift: Floats, curves: Floats, bounds: Floats
+    wind: Floats, power: Floats, shift: Floats, curves: Floats, winds: Range, powers: Range
 ) -> None:
     before, after = np.empty_like(shift[0]), np.empty_like(shift[0])
     for t in range(wind.shape[0]):
         for i in range(wind.shape[1]):
-            fastest, low, high = bounds[0, 1, i], bounds[1, 0, i], bounds[1, 1, i]
+            fastest, low, high = winds.high[i], powers.low[i], powers.high[i]
             _on_curve(curves[i], wind[t, i], before)
             for p in range(wind.shape[2]):
                 wind[t, i, p] = min(max(wind[t, i, p] + shift[t, p], np.float32(0)), fastest)

@@ -20,6 +20,7 @@ from windcast_model.paper.head_start import HeadStart
 from windcast_model.paper.model import PaperModel
 from windcast_model.paper.window import borrowers
 from windcast_model.park import History, Park
+from windcast_model.parts import Parts
 from windcast_model.weather import Weather
 from windcast_model.workers import Workers
 
@@ -66,12 +67,13 @@ def fit(
     A `head_start` from a fit on nearly the same window saves time, and is brought up to date.
     """
     history = _trimmed(history)
-    curves = fit_curves(*unplanned(history, park))
+    curves = fit_curves(unplanned(history, park))
     screened = screen(history, park, curves)
     readings = screened.readings
     _require_enough(park, history, readings)
-    if _days(park, readings[:, 0]) < max(LEAST_DAYS / 2, _days(park, readings[:, 1]) / 10):
-        readings[:, 0] = np.nan  # a stray few wind speeds make no wind equation
+    if _days(park, readings.wind) < max(LEAST_DAYS / 2, _days(park, readings.power) / 10):
+        # A stray few wind speeds make no wind equation.
+        readings = Parts(np.full_like(readings.wind, np.nan), readings.power)
     blend, done = None, 0.0
 
     def advance(share: float) -> None:
@@ -80,8 +82,8 @@ def fit(
         progress(min(done, 1))
 
     context = FitContext(workers or Workers(), neighbours, advance, head_start or HeadStart())
-    measured = np.ravel(np.isfinite(readings).any(axis=(0, 2)))
-    kind = [park.size, neighbours, *measured, *borrowers(readings).ravel()]
+    has_wind = bool(np.isfinite(readings.wind).any())
+    kind = [park.size, neighbours, has_wind, *borrowers(readings.wind), *borrowers(readings.power)]
     context.head_start.begin(history.end // park.per_day, kind)
     with threadpool_limits(1):
         paper = fit_paper(park, history.first, readings, context)
@@ -103,7 +105,7 @@ def fit(
         history.end,
         curves,
         fit_outages(screened),
-        borrowers(readings)[1],
+        borrowers(readings.power),
         paper,
         blend,
     )
@@ -120,8 +122,8 @@ def _days(park: Park, values: Floats) -> float:
     return float(np.isfinite(values).any(axis=1).sum() / park.per_day)
 
 
-def _require_enough(park: Park, history: History, readings: Floats) -> None:
-    usable, stored = _days(park, readings[:, 1]), _days(park, history.power)
+def _require_enough(park: Park, history: History, readings: Parts) -> None:
+    usable, stored = _days(park, readings.power), _days(park, history.power)
     if usable < LEAST_DAYS:
         message = f"there are {usable:.1f} days of usable power readings; a fit needs {LEAST_DAYS}"
         if usable < 0.9 * stored:

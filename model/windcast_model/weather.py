@@ -17,7 +17,12 @@ HOURS_AFTER = 168  # and after
 WIDEST_GAP_HOURS = 6  # between two values of a run, that is interpolated
 FASTEST = 100.0  # m/s; a forecast above this is a sentinel or in another unit
 
+NEWER_SHARE = 0.6  # of the previous run, in the mean of the earlier ones
+NO_RUN_HOURS = 1e3  # how far from a value a time counts as, when there is none
+
 _WIDTH = HOURS_BEFORE + HOURS_AFTER
+# What the grid holds for each run and hour. `_ISSUED` is the hour in which a value came.
+_QUANTITIES = _SPEED, _EAST, _NORTH, _EARLIER, _ISSUED = range(5)
 
 
 @dataclass(frozen=True)
@@ -37,19 +42,17 @@ class Weather:
         self.runs = sorted(runs, key=lambda run: run.available_at)
         self.available_at = np.array([run.available_at for run in self.runs], np.int64)
         self._first_hour = self.available_at // 3600 - HOURS_BEFORE
-        # (run, hour, quantity): speed, east and north of the direction, speed of the earlier runs,
-        # and the hour in which the value became available
-        grid = np.full((len(self.runs), _WIDTH, 5), np.nan, np.float32)
+        grid = np.full((len(self.runs), _WIDTH, len(_QUANTITIES)), np.nan, np.float32)
         for k, run in enumerate(self.runs):
             if k and (shift := self._first_hour[k] - self._first_hour[k - 1]) < _WIDTH:
                 grid[k, : _WIDTH - shift] = grid[k - 1, shift:]
-                grid[k, :, 4] -= shift
+                grid[k, :, _ISSUED] -= shift
             _overlay(grid[k], run, self._first_hour[k])
-        known = np.isfinite(grid[..., 0]).T
+        known = np.isfinite(grid[..., _SPEED]).T
         nearest = last_true(known)
         nearest = np.where(nearest < 0, known.argmax(axis=0), nearest).T
         self._beyond = np.where(
-            known.sum(axis=0)[:, None] > 0, np.abs(np.arange(_WIDTH) - nearest), 1e3
+            known.sum(axis=0)[:, None] > 0, np.abs(np.arange(_WIDTH) - nearest), NO_RUN_HOURS
         )
         self._grid = np.take_along_axis(grid, nearest[..., None], axis=1)
 
@@ -74,7 +77,7 @@ class Weather:
         before, after = self._grid[run, hour], self._grid[run, hour + 1]
         values = np.nan_to_num(before + share[..., None] * (after - before))
         beyond = (1 - share) * self._beyond[run, hour] + share * self._beyond[run, hour + 1]
-        beyond = np.where(run < 0, 1e3, beyond + np.abs(position - inside))
+        beyond = np.where(run < 0, NO_RUN_HOURS, beyond + np.abs(position - inside))
         speed, east, north, earlier, issued = np.moveaxis(values, -1, 0)
         return Outlook(speed, east, north, earlier, position - issued, beyond)
 
@@ -104,6 +107,7 @@ def _overlay(row: Floats, run: Run, first_hour: int) -> None:
     speed = np.interp(grid, hours, run.wind_speed[known])
     angle = np.radians(run.wind_direction[known])
     east, north = (np.interp(grid, hours, np.nan_to_num(f(angle))) for f in (np.sin, np.cos))
-    earlier = np.where(np.isnan(row[:, 0]), speed, 0.6 * row[:, 0] + 0.4 * row[:, 3])
+    earlier = NEWER_SHARE * row[:, _SPEED] + (1 - NEWER_SHARE) * row[:, _EARLIER]
+    earlier = np.where(np.isnan(earlier), speed, earlier)
     issued = np.full(_WIDTH, HOURS_BEFORE)
     row[covered] = np.column_stack([speed, east, north, earlier, issued])[covered]

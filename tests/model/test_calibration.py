@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from windcast_model import calibration
+from tests.support.parks import copy_of, power_curve, simulated_park
+from windcast_model import calibration, training
 from windcast_model.calibration import Ledger, widen_turbines, widened
 from windcast_model.forecaster import Forecaster
 from windcast_model.operation.curve import SPEEDS
 from windcast_model.park import History, Park
+from windcast_model.parts import Range
 
 PARK = Park(("A", "B", "C"), (1.0,) * 3, 3600)
 NO_CURVES = np.zeros((3, len(SPEEDS)))
@@ -52,7 +54,7 @@ def test_widening_scales_a_normal_forecast():
 def test_widening_the_turbines_leaves_the_total():
     power = draw(np.random.default_rng(0), 1, 1000, 0.05, 0.01)
     total, apart = power.sum(axis=1), np.std(power[0, 0] - power[0, 1])
-    widen_turbines(PARK, power, np.array([1.5]), np.array([[0.0] * 3, [1.0] * 3]))
+    widen_turbines(PARK, power, np.array([1.5]), Range(np.zeros(3), np.ones(3)))
     np.testing.assert_allclose(power.sum(axis=1), total, atol=1e-6)
     assert np.std(power[0, 0] - power[0, 1]) == pytest.approx(1.5 * apart)
 
@@ -69,18 +71,39 @@ def test_calibration_does_not_depend_on_how_often_forecasts_are_issued(fitted):
     np.testing.assert_allclose(often.forecast(100).power, once.forecast(100).power, atol=0.01)
 
 
-def test_a_park_that_turns_gustier_than_its_model_gets_wider_bands(fitted):
-    park, history, model = fitted
-    forecaster = Forecaster(park, model, history)
+@pytest.fixture(scope="module")
+def hourly():
+    park, history = simulated_park(130, step_seconds=3600)
+    return (
+        park,
+        history,
+        training.fit(park, history.between(history.first, history.first + 60 * 24)),
+    )
 
-    def width():
-        return np.subtract(*forecaster.forecast().power_summary([0.9, 0.1]).quantiles[:, 0, -1])
 
-    before = width()
-    forecaster.ledger.scores = {
-        k: np.full_like(v, 0.7) for k, v in forecaster.ledger.scores.items()
-    }
-    assert width() > 1.2 * before
+def spreads_after(hourly, disturbance):
+    """Disturb the wind from the model's end on. Calibrated over uncalibrated spreads, 6 h ahead."""
+    park, history, model = hourly
+    history, later = copy_of(history), slice(model.end - history.first, None)
+    history.wind_speed[later] = np.abs(history.wind_speed + disturbance)[later]
+    history.power[later] = power_curve(history.wind_speed[later])
+    found = []
+    for calibrating in (True, False):
+        power = Forecaster(park, model, history, calibrating=calibrating).forecast().power[5]
+        found.append([np.std(power.sum(axis=0)), np.std(power[0] - power[1])])
+    return np.divide(*found)
+
+
+def test_a_park_that_turns_gustier_than_its_model_gets_wider_bands(hourly):
+    gusts = np.random.default_rng(1).normal(0, 3, (len(hourly[1]), 1))
+    assert spreads_after(hourly, 0 * gusts)[0] == pytest.approx(1, abs=0.1)
+    assert spreads_after(hourly, gusts)[0] > 1.1
+
+
+def test_turbines_that_drift_apart_get_more_scatter_around_the_park(hourly):
+    apart = np.random.default_rng(1).normal(0, 1, (len(hourly[1]), 1)) * [1, -1]
+    total, between = spreads_after(hourly, apart)
+    assert between > 1.15 * total
 
 
 def test_old_checks_are_forgotten(fitted):

@@ -1,6 +1,7 @@
 """Which models forecast from which origins, and when they are refitted."""
 
 import difflib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from windcast.common.errors import InputError, quoted
 from windcast.common.times import duration, iso, parse_duration, parse_time
-from windcast_model.arrays import Ints
+from windcast_model.arrays import Ints, round_up
 from windcast_model.baselines.catalogue import BASELINES
 from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
 from windcast_model.park import History, Park
@@ -18,6 +19,7 @@ from windcast_model.training import LEAST_DAYS, WINDOW_DAYS
 METHODS = ("windcast", "paper")
 DEFAULT_MODELS = (*METHODS, "persistence", "climatology")
 DEFAULT_LEADS_SECONDS = (600, 3600, 4 * 3600, 8 * 3600, 12 * 3600, 24 * 3600, 48 * 3600)
+DEFAULT_EVERY_SECONDS = 250 * 60  # rounded up to any step, it still does not divide a day
 RAMP_START_HOURS = (0, 1, 2, 3, 6, 12, 24, 36)
 MOST_FORECASTS = 6_000_000  # origins times leads times sites; each takes 112 bytes a variable
 
@@ -110,8 +112,7 @@ def make_plan(park: Park, history: History, settings: Settings) -> Plan:
     step = park.step_seconds
     start, last = _start(park, history, settings.start), history.end - 1 - park.horizon
     if settings.random is None:
-        # 250 minutes, or the nearest longer stride: neither divides a day.
-        every = _intervals(settings.every, step, "--every") if settings.every else -(-15000 // step)
+        every = _intervals(settings.every or round_up(DEFAULT_EVERY_SECONDS, step), step, "--every")
         origins = np.arange(start, last + 1, every)
     elif 0 < settings.random <= last + 1 - start:
         rng = np.random.default_rng(settings.seed)
@@ -168,7 +169,7 @@ def _start(park: Park, history: History, start: int | None) -> int:
             f"--start must be from {iso(earliest * step)} to {iso(last * step)}: {LEAST_DAYS} days"
             " into the history, and 48 h before its end"
         )
-    return -(-start // step)
+    return math.ceil(start / step)
 
 
 def _intervals(seconds: int, step: int, flag: str) -> int:

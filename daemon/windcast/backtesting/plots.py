@@ -1,5 +1,6 @@
 """The report's figures."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ def error_by_lead(scores: pd.DataFrame) -> Figure:
         ):
             panel.plot(np.sqrt(leads), rows[name], marker="o", ms=3, **_line(str(model)))
     titles = ("MAE, % of rated power", "MAE over persistence's", "CRPS, % of rated power")
-    ticks = leads[:: -(-len(leads) // 8)]
+    ticks = leads[:: math.ceil(len(leads) / 8)]
     for panel, title in zip(axes, titles, strict=True):
         panel.set(title=title, xlabel="lead, h")
         panel.set_xticks(np.sqrt(ticks), [f"{lead / 60:.2g}" for lead in ticks])
@@ -183,11 +184,11 @@ def ramp_skill(results: Results, ramps: pd.DataFrame) -> Figure | None:
 def power_curves(results: Results) -> Figure | None:
     park, block = results.plan.park, results.plan.blocks[-1]
     window = results.history.between(block.first, block.end)
-    curves = fit_curves(*plausible(window, park))
+    curves = fit_curves(plausible(window, park))
     if not curves.any():
         return None
     screened, shown = screen(window, park, curves), min(park.size, MOST_CURVES)
-    figure, axes = _panels(min(shown, 4), rows=-(-shown // 4), height=3.1)
+    figure, axes = _panels(min(shown, 4), rows=math.ceil(shown / 4), height=3.1)
     rows = slice(None, None, len(window) // MOST_POINTS + 1)
     for i, panel in enumerate(axes[:shown]):
         wind, power = screened.wind[rows, i], screened.power[rows, i] * park.rated_kw[i]
@@ -212,7 +213,8 @@ def power_curves(results: Results) -> Figure | None:
 
 def daily_profiles(results: Results) -> Figure:
     park, history = results.plan.park, results.history
-    wind, power = plausible(history, park)
+    measured = plausible(history, park)
+    wind, power = measured.wind, measured.power
     panels = {"mean power, % of rated": 100 * power}
     if np.isfinite(wind).any():
         panels["mean wind speed, m/s"] = wind

@@ -1,5 +1,6 @@
 """Runs a backtest's tasks on several cores, and joins their results."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -108,7 +109,9 @@ def run(
     work = [
         forecasting(model, origins)
         for block, (model, _) in zip(plan.blocks, fits, strict=False)
-        for origins in np.array_split(block.origins, -(-len(block.origins) // ORIGINS_PER_TASK))
+        for origins in np.array_split(
+            block.origins, math.ceil(len(block.origins) / ORIGINS_PER_TASK)
+        )
     ]
     for block in plan.blocks:
         inputs = data(block.first, block.until)

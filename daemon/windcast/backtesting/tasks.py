@@ -4,7 +4,7 @@ None forecasts by itself: `windcast` and `paper` come from the forecaster that t
 """
 
 from collections.abc import Collection, Sequence
-from copy import copy
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from windcast_model.baselines.protocol import Measurements, Prediction
 from windcast_model.calibration import Ledger
 from windcast_model.forecast import Forecast, Summary, summarise, with_mean, with_total
 from windcast_model.forecaster import Forecaster
-from windcast_model.operation.screening import LOOK_BACK, plausible
+from windcast_model.operation.screening import LOOK_BACK, measured_kw
 from windcast_model.park import History
 from windcast_model.products.ramps import ramp_chances
 from windcast_model.training import Method, Model, TooLittleHistoryError
@@ -42,7 +42,8 @@ def fit_block(
     except TooLittleHistoryError:
         return None, ledger
     if model.blend:
-        Forecaster(plan.park, model, history, weather, ledger)
+        forecaster = Forecaster(plan.park, model, window, weather, ledger)
+        forecaster.update(history.between(block.end, history.end))
         ledger.forget_before(block.end - 1)
     return model, ledger
 
@@ -59,13 +60,14 @@ def forecast_origins(
 ) -> dict[str, Forecasts]:
     past = history.between(history.first, int(origins[0]) + 1)
     fullest: Method = "windcast" if "windcast" in methods else "paper"
-    forecaster = Forecaster(plan.park, model, past, weather, copy(ledger), fullest)
+    forecaster = Forecaster(plan.park, model, past, weather, deepcopy(ledger), fullest)
     found: dict[str, list[Forecasts]] = {method: [] for method in methods}
     for origin in origins.tolist():
         if origin > forecaster.origin:
             forecaster.update(history.between(forecaster.origin + 1, origin + 1))
-        _, power = plausible(history.between(origin - LOOK_BACK, origin + 1), plan.park)
-        last = float(power[-1] @ plan.park.rated_kw)
+        last = float(
+            measured_kw(history.between(origin - LOOK_BACK, origin + 1), plan.park)[-1].sum()
+        )
         for method, forecast in zip(
             methods, forecaster.forecasts(plan.paths, methods), strict=True
         ):

@@ -17,10 +17,12 @@ import numpy as np
 
 from windcast.common.errors import WindcastError
 from windcast.storage.atomic import replacing
+from windcast_model.parts import Bounds, Parts
 from windcast_model.training import Model
 
 FORMAT = 1
 _METADATA = "metadata.json"
+_PACKED = (Parts, Bounds)  # stored as one array each
 
 
 class ModelFileError(WindcastError):
@@ -75,6 +77,8 @@ def _read(path: Path, *, with_arrays: bool) -> Any:
 
 
 def _split(value: Any, name: str, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, _PACKED):
+        value = value.packed()
     if isinstance(value, np.ndarray):
         arrays[name] = value
         return {"array": name}
@@ -96,7 +100,8 @@ def _join(kind: Any, value: Any, arrays: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if value.keys() == {"array"}:
-        return arrays[value["array"]]
+        array = arrays[value["array"]]
+        return kind.unpacked(array) if kind in _PACKED else array
     if isinstance(kind, types.UnionType):
         kind = typing.get_args(kind)[0]
     kinds = typing.get_type_hints(kind)

@@ -28,8 +28,8 @@ class Measurements:
 
     @classmethod
     def of(cls, park: Park, history: History, weather: Weather, has_wind: bool) -> "Measurements":
-        wind, power = plausible(history, park)
-        values = np.stack([power, wind][: 1 + has_wind], axis=1)
+        measured = plausible(history, park)
+        values = np.stack([measured.power, measured.wind] if has_wind else [measured.power], axis=1)
         return cls(park, history.first, values, history.wind_direction, weather)
 
     @property

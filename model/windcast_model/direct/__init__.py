@@ -1,1 +1,1 @@
-"""Direct forecasts by lead of the park's level, from slow features and weather forecasts."""
+"""Direct forecasts by lead of the park's inflow, from slow features and weather forecasts."""

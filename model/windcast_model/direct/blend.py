@@ -12,8 +12,9 @@ from windcast_model.direct.features import Past
 from windcast_model.direct.model import DirectModel, Trials, fit_direct, fold_of, lead_knots
 from windcast_model.direct.network import LEVELS
 from windcast_model.forecast import sorted_quantiles
-from windcast_model.paper.fit import FitContext, fit_paper
+from windcast_model.paper.fit import FitContext, Trial, fit_paper
 from windcast_model.paper.model import Filter, PaperModel
+from windcast_model.parts import Parts, inflow_part
 from windcast_model.weather import Weather
 
 TRIAL_ORIGINS, TRIAL_PATHS = 400, 96
@@ -32,7 +33,7 @@ class Blend:
     short_hours: float  # and so is one that ends sooner than this after the origin
 
     def __call__(self, ranked: Floats, past: Past, weather: Weather) -> Floats:
-        """The blended distribution, given the paper's sorted levels (lead, path)."""
+        """The blended distribution, given the paper's sorted inflows (lead, path)."""
 
         def blended(model: DirectModel) -> tuple[Floats, Floats]:
             quantiles, weights, trust = model.predict(past, weather)
@@ -72,13 +73,13 @@ def _reach_hours(weather: Weather, moments: Ints) -> Floats:
     return np.asarray((weather.outlook(runs, times).beyond_hours < 0.5).sum(axis=1))
 
 
-def fit_blend(past: Past, readings: Floats, weather: Weather, context: FitContext) -> Blend | None:
+def fit_blend(past: Past, readings: Parts, weather: Weather, context: FitContext) -> Blend | None:
     """None if the history is too thin for a direct model."""
     trials = _trials(past, readings, context)
     telemetry = fit_direct(past, Weather(), trials, context.workers)
     if telemetry is None:
         return None
-    moments = past.seconds(np.arange(0, len(past.level), past.park.steps(hours=1)))
+    moments = past.seconds(np.arange(0, len(past.inflow), past.park.steps(hours=1)))
     weather = weather.between(int(moments[0]), int(moments[-1]))
     if weather and moments[-1] - weather.available_at[-1] < ABANDONED_DAYS * 86400:
         reach = _reach_hours(weather, moments)
@@ -93,20 +94,23 @@ def fit_blend(past: Past, readings: Floats, weather: Weather, context: FitContex
     return Blend(telemetry, None, 0.0, 0.0)
 
 
-def _trials(past: Past, readings: Floats, context: FitContext) -> Trials:
-    """Fit the paper's equations for the level on half of the folds, and forecast in the others."""
+def _trials(past: Past, readings: Parts, context: FitContext) -> Trials:
+    """Fit the paper's equations for the inflow on half of the folds, and forecast in the others."""
     park, knots = past.park, lead_knots(past.park)
     rows = np.arange(len(readings))
-    origins = rows[park.per_day :: (len(rows) // TRIAL_ORIGINS) | 1]
+    stride = len(rows) // TRIAL_ORIGINS
+    if stride % 2 == 0:  # an odd one goes round the clock
+        stride += 1
+    origins = rows[park.per_day :: stride]
     quantiles = np.empty((len(origins), len(knots), len(LEVELS)))
     halves = [fold_of(past, rows) // 2 == half for half in range(2)]
     models = [
-        fit_paper(park, past.first, readings, context, (f"trial{k}", held))
+        fit_paper(park, past.first, readings, context, Trial(f"trial{k}", held))
         for k, held in enumerate(halves)
     ]
 
     tasks = (
-        partial(_forecast_level, model, past, readings, origins[held[origins]])
+        partial(_forecast_inflow, model, past, readings, origins[held[origins]])
         for model, held in zip(models, halves, strict=True)
     )
     for held, found in zip(halves, context.workers.run(tasks), strict=True):
@@ -114,13 +118,13 @@ def _trials(past: Past, readings: Floats, context: FitContext) -> Trials:
     return Trials(origins, quantiles)
 
 
-def _forecast_level(model: PaperModel, past: Past, readings: Floats, origins: Ints) -> Floats:
+def _forecast_inflow(model: PaperModel, past: Past, readings: Parts, origins: Ints) -> Floats:
     live, taken, knots = Filter(model, past.park, past.first), 0, lead_knots(past.park)
     quantiles = np.empty((len(origins), len(knots), len(LEVELS)))
     for k, origin in enumerate(origins.tolist()):
-        live.update(readings[taken : origin + 1])
+        live.update(readings.rows(taken, origin + 1))
         taken = origin + 1
         paths = live.simulate(TRIAL_PATHS, np.random.default_rng(origin))
-        level = paths[0 if model.has_wind else 1, knots - 1].mean(axis=1)
-        quantiles[k] = sorted_quantiles(np.sort(level), LEVELS)
+        inflow = paths.of(inflow_part(model.has_wind))[knots - 1].mean(axis=1)
+        quantiles[k] = sorted_quantiles(np.sort(inflow), LEVELS)
     return quantiles

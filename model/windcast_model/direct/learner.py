@@ -1,4 +1,4 @@
-"""Quantiles of the level by lead: a ridge regression, and a network for what it leaves."""
+"""Quantiles of the inflow by lead: a ridge regression, and a network for what it leaves."""
 
 from dataclasses import dataclass
 
@@ -52,7 +52,7 @@ def _inputs(x: Floats, linear: Floats, leads: Ints, knots: Ints, unit: float) ->
 def fit_learner(
     features: Floats, leads: Ints, response: Floats, knots: Ints, seed: int, thinness: float
 ) -> Learner:
-    """The first feature is the latest level. Like the response, it has the mean taken off."""
+    """The first feature is the latest inflow. Like the response, it has the mean taken off."""
     centre, spread = features.mean(axis=0), features.std(axis=0)
     spread = np.where(spread > 1e-6, spread, 1e6)  # what never varied in training stays ignored
     x = _standard(features, centre, spread)

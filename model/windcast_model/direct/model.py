@@ -11,7 +11,7 @@ from windcast_model.direct import weather_features
 from windcast_model.direct.features import Past, telemetry_features
 from windcast_model.direct.learner import Learner, fit_learner, interpolation
 from windcast_model.direct.network import LEVELS
-from windcast_model.direct.weather_features import Response
+from windcast_model.direct.weather_features import WeatherCurve
 from windcast_model.park import Park
 from windcast_model.scoring import pinball
 from windcast_model.weather import Weather
@@ -42,7 +42,7 @@ def fold_of(past: Past, rows: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Trials:
-    """The paper's model's forecasts of the level, at origins that it was not fitted on."""
+    """The paper's model's forecasts of the inflow, at origins that it was not fitted on."""
 
     origins: Ints  # rows of the past
     quantiles: Floats  # (origin, knot, level)
@@ -50,8 +50,8 @@ class Trials:
 
 @dataclass(frozen=True)
 class DirectModel:
-    usual: float  # the level's mean
-    response: Response | None  # None for a model of telemetry alone
+    usual: float  # the inflow's mean
+    response: WeatherCurve | None  # None for a model of telemetry alone
     learners: tuple[Learner, ...]
     weights: Floats  # (knot,): its share in the blend
 
@@ -60,8 +60,8 @@ class DirectModel:
 
         After a silence it forecasts from the last reading, at leads longer by that much.
         """
-        end, knots = len(past.level) - 1, self.learners[0].knots
-        origin = max(int(last_true(np.isfinite(past.level))[-1]), 0)
+        end, knots = len(past.inflow) - 1, self.learners[0].knots
+        origin = max(int(last_true(np.isfinite(past.inflow))[-1]), 0)
         leads = end - origin + np.arange(1, past.park.horizon + 1)
         origins = np.full(len(leads), origin)
         now = past.seconds(np.full(len(leads), end))
@@ -78,7 +78,7 @@ def _features(
     past: Past,
     usual: float,
     weather: Weather,
-    response: Response | None,
+    response: WeatherCurve | None,
     origins: Ints,
     leads: Ints,
     known_at: Ints,
@@ -97,7 +97,7 @@ def fit_direct(
 ) -> DirectModel | None:
     """With weather if there is any. None if there are too few pairs of origin and outcome."""
     knots, rng = lead_knots(past.park), np.random.default_rng(0)
-    usable = np.isfinite(past.level)
+    usable = np.isfinite(past.inflow)
     if weather:
         usable &= weather_features.latest_outlook(past, weather).beyond_hours < 1
     rows = np.flatnonzero(usable)
@@ -108,7 +108,7 @@ def fit_direct(
         < FEWEST_PAIRS
     ):
         return None
-    usual = float(past.level[usable].mean())
+    usual = float(past.inflow[usable].mean())
     response = weather_features.fit_response(past, usual, weather) if weather else None
     delay = (rng.random(len(origins)) < STALE_SHARE) * rng.integers(
         STALE_HOURS * 3600, size=len(origins)
@@ -116,7 +116,7 @@ def fit_direct(
     features, _ = _features(
         past, usual, weather, response, origins, leads, past.seconds(origins) - delay
     )
-    outcome = past.level[origins + leads] - usual
+    outcome = past.inflow[origins + leads] - usual
 
     thinness = max(1.0, AMPLE_DAYS * past.park.per_day / len(rows))
     learners = tuple(
@@ -143,7 +143,7 @@ def fit_direct(
     paper = trials.quantiles[
         np.searchsorted(trials.origins, origins), np.searchsorted(knots, leads)
     ]
-    outcome = past.plain(past.level[origins + leads])
+    outcome = past.plain(past.inflow[origins + leads])
     by_knot = ((paper[leads == k], direct[leads == k], outcome[leads == k]) for k in knots)
     return DirectModel(usual, response, learners, blend_weights(by_knot))
 
@@ -151,7 +151,9 @@ def fit_direct(
 def _pairs(past: Past, rows: Ints, knots: Ints) -> tuple[Ints, Ints]:
     """Each origin with each lead at which there is an outcome."""
     origins, leads = np.tile(rows, len(knots)), np.repeat(knots, len(rows))
-    kept = np.isfinite(np.append(past.level, np.nan)[np.minimum(origins + leads, len(past.level))])
+    kept = np.isfinite(
+        np.append(past.inflow, np.nan)[np.minimum(origins + leads, len(past.inflow))]
+    )
     return origins[kept], leads[kept]
 
 

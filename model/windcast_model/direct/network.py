@@ -15,6 +15,10 @@ HIDDEN = 48
 BATCH = 512
 STEPS = 1000
 LEARNING_RATE = 0.005
+WARM_UP_STEPS = 30  # over which the rate rises from zero
+MEAN_RATE, SQUARE_RATE = 0.1, 0.01  # of Adam's running means of the gradient and its square
+EPSILON = 1e-8  # keeps Adam's division finite
+OUTPUT_START = 0.1  # scales the last layer, so that training starts near a normal's quantiles
 WEIGHT_DECAY = 1.2  # strong, since a year holds only some hundred independent weather situations
 
 
@@ -49,20 +53,21 @@ def train(x: Floats, y: Floats, rng: np.random.Generator, steps: int = STEPS) ->
         )
         for rows, columns in shapes
     ]
-    layers[-1] *= 0.1
+    layers[-1] *= OUTPUT_START
     layers[-1][-1] = ndtri(LEVELS)
     means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
     for step in range(1, steps + 1):
         rows = rng.integers(len(y), size=BATCH)
         values = _forward(layers, x[rows])
         slope = ((values[-1] > y[rows, None]) - LEVELS) / np.float32(BATCH)
-        rate = LEARNING_RATE * min(step / 30, 1 - step / steps)
+        rate = LEARNING_RATE * min(step / WARM_UP_STEPS, 1 - step / steps)
         for k in reversed(range(len(layers))):
             gradient = np.vstack([values[k].T @ slope, slope.sum(axis=0)])
             if k:
                 slope = (slope @ layers[k][:-1].T) * (values[k] > 0)
-            means[k] += 0.1 * (gradient - means[k])
-            squares[k] += 0.01 * (gradient**2 - squares[k])
+            means[k] += MEAN_RATE * (gradient - means[k])
+            squares[k] += SQUARE_RATE * (gradient**2 - squares[k])
             layers[k][:-1] *= 1 - rate * WEIGHT_DECAY
-            layers[k] -= rate * means[k] / (np.sqrt(squares[k] / (1 - 0.99**step)) + 1e-8)
+            size = np.sqrt(squares[k] / (1 - (1 - SQUARE_RATE) ** step))
+            layers[k] -= rate * means[k] / (size + EPSILON)
     return Network(*layers)

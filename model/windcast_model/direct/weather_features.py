@@ -1,4 +1,4 @@
-"""Weather forecasts as features: first turned into the level that they imply at this park."""
+"""Weather forecasts as features: first turned into the inflow that they imply at this park."""
 
 from dataclasses import dataclass
 
@@ -15,8 +15,8 @@ RIDGE = 1.0  # on the terms by direction and hour; it weighs as much as ten hour
 
 
 @dataclass(frozen=True)
-class Response:
-    """The park's level less its mean, as a function of forecast speed, direction and hour."""
+class WeatherCurve:
+    """The park's inflow less its mean, as a function of forecast speed, direction and hour."""
 
     knots: Floats  # m/s
     coefficients: Floats  # (knot, harmonic)
@@ -47,27 +47,27 @@ def _middle(past: Past, rows: Ints) -> Ints:
 
 def latest_outlook(past: Past, weather: Weather) -> Outlook:
     """For each interval, the newest forecast that there was for it when it began."""
-    rows = np.arange(len(past.level))
+    rows = np.arange(len(past.inflow))
     return weather.outlook(weather.newest(past.seconds(rows)), _middle(past, rows))
 
 
-def fit_response(past: Past, usual: float, weather: Weather) -> Response:
-    outlook, seconds = latest_outlook(past, weather), past.seconds(np.arange(len(past.level)))
-    rows = (outlook.beyond_hours < 1) & np.isfinite(past.level)
+def fit_response(past: Past, usual: float, weather: Weather) -> WeatherCurve:
+    outlook, seconds = latest_outlook(past, weather), past.seconds(np.arange(len(past.inflow)))
+    rows = (outlook.beyond_hours < 1) & np.isfinite(past.inflow)
     knots = np.unique(np.quantile(outlook.speed[rows], KNOT_LEVELS))
     hats, harmonics = _hats(outlook.speed, knots)[rows], _harmonics(outlook, seconds)[rows]
     x = (hats[:, :, None] * harmonics[:, None]).reshape(len(hats), -1)
     penalty = np.tile([0.01] + [RIDGE] * (harmonics.shape[1] - 1), len(knots))
     ridge = np.diag(penalty * past.park.steps(hours=10))
-    coefficients = np.linalg.solve(x.T @ x + ridge, x.T @ (past.level[rows] - usual))
-    return Response(knots, coefficients.reshape(len(knots), -1))
+    coefficients = np.linalg.solve(x.T @ x + ridge, x.T @ (past.inflow[rows] - usual))
+    return WeatherCurve(knots, coefficients.reshape(len(knots), -1))
 
 
 def weather_features(
     past: Past,
     usual: float,
     weather: Weather,
-    response: Response,
+    response: WeatherCurve,
     origins: Ints,
     leads: Ints,
     run: Ints,
@@ -80,25 +80,25 @@ def weather_features(
     target, start = _middle(past, origins + leads), _middle(past, origins)
     then, now = weather.outlook(run, target), weather.outlook(run, start)
     around = [implied(weather.outlook(run, target + 3600 * k), target) for k in OFFSETS_HOURS]
-    level, worth = implied(then, target), trust(then)
+    inflow, worth = implied(then, target), trust(then)
     earlier = response(then.earlier_speed, then, target) * worth
 
     latest = latest_outlook(past, weather)
-    expected = implied(latest, _middle(past, np.arange(len(past.level))))
-    error = (past.level - usual - expected) * trust(latest)
+    expected = implied(latest, _middle(past, np.arange(len(past.inflow))))
+    error = (past.inflow - usual - expected) * trust(latest)
     errors = [past.smoothed(error, hours)[origins] for hours in (2, 8, 48, 168)]
     speed = (then.speed - response.knots.mean()) * worth
     return np.column_stack(
         [
-            level,
+            inflow,
             earlier,
-            np.abs(level - earlier),
+            np.abs(inflow - earlier),
             *around,
             np.std(around, axis=0),
             implied(now, start),
             implied(weather.outlook(run, start - 3600), start),
             *errors,
-            errors[-1] * level,
+            errors[-1] * inflow,
             speed,
             then.east * worth,
             then.north * worth,
@@ -106,6 +106,6 @@ def weather_features(
             then.north * speed,
             (then.east * now.east + then.north * now.north) * worth,
             worth,
-            level * np.minimum(then.lead_hours, 72),
+            inflow * np.minimum(then.lead_hours, 72),
         ]
     ), worth

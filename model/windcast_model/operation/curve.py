@@ -3,6 +3,7 @@
 import numpy as np
 
 from windcast_model.arrays import Floats
+from windcast_model.parts import Parts
 
 SPEEDS = np.arange(0, 30.1, 0.5)  # m/s, at which a curve is tabulated
 STANDSTILL = 0.003  # share of rated power up to which a turbine produces nothing
@@ -15,11 +16,12 @@ def generic_curve(wind: Floats) -> Floats:
     return np.asarray(ramp**2 * (3 - 2 * ramp) * 0.75 + ramp * 0.25)
 
 
-def fit_curves(wind: Floats, power: Floats) -> Floats:
+def fit_curves(readings: Parts) -> Floats:
     """Array (turbine, speed): the median share of rated power while producing, never falling.
 
     A turbine with too few readings gets the park's curve, and a park without any a curve of zero.
     """
+    wind, power = readings.wind, readings.power
     park = _curve(wind.ravel(), power.ravel(), np.zeros(len(SPEEDS)))
     return np.array([_curve(w, p, park) for w, p in zip(wind.T, power.T, strict=True)])
 

@@ -11,6 +11,7 @@ import numpy as np
 from windcast_model.arrays import Floats, Ints, Mask, known_mean, run_length
 from windcast_model.operation.curve import STANDSTILL, expected_power, implied_wind
 from windcast_model.park import History, Park
+from windcast_model.parts import Parts
 
 POSSIBLE_WIND = (0.0, 60.0)  # m/s, as a mean over an interval
 POSSIBLE_POWER = (-0.1, 1.25)  # share of rated power
@@ -47,26 +48,26 @@ class Screened:
     status: Ints
 
     @property
-    def readings(self) -> Floats:
-        """Array (interval, wind or power, turbine) of what the wind alone explains."""
-        free = np.where(self.status >= Status.STOPPED, np.nan, self.power)
-        return np.stack([self.wind, free], axis=1)
+    def readings(self) -> Parts:
+        """What the wind alone explains."""
+        return Parts(self.wind, np.where(self.status >= Status.STOPPED, np.nan, self.power))
 
-    def best_guess(self, curves: Floats) -> Floats:
+    def best_guess(self, curves: Floats) -> Parts:
         """The same, with a missing wind speed read back from the power. A fit must not see this.
 
         Else the wind would drift off and take the power along. At the curve's flat ends, working
         anemometers of other turbines say more.
         """
         readings, missing = self.readings, np.isnan(self.wind)
-        if missing.any() and curves.any():
-            on_slope = (self.power > GOOD_WIND) & (self.power < NEAR_RATED)
-            guessed = missing & (on_slope | missing.all(axis=1, keepdims=True))
-            readings[:, 0] = np.where(guessed, implied_wind(curves, readings[:, 1]), self.wind)
-        return readings
+        if not (missing.any() and curves.any()):
+            return readings
+        on_slope = (self.power > GOOD_WIND) & (self.power < NEAR_RATED)
+        guessed = missing & (on_slope | missing.all(axis=1, keepdims=True))
+        wind = np.where(guessed, implied_wind(curves, readings.power), self.wind)
+        return Parts(wind, readings.power)
 
 
-def plausible(history: History, park: Park) -> tuple[Floats, Floats]:
+def plausible(history: History, park: Park) -> Parts:
     """Wind speed and share of rated power, with NaN for impossible and frozen values."""
     wind = _within(history.wind_speed, POSSIBLE_WIND)
     power = _within(history.power / park.rated_kw, POSSIBLE_POWER)
@@ -75,7 +76,7 @@ def plausible(history: History, park: Park) -> tuple[Floats, Floats]:
     dead_link = dead >= DEAD_LINK_ROWS - 1
     frozen = run_length(same_wind) >= FROZEN_ROWS - 1
     stuck_at_rest = (wind < CALM) & (power > POWER_WITHOUT_WIND)
-    return (
+    return Parts(
         np.where(frozen | dead_link | stuck_at_rest, np.nan, wind),
         np.where(dead_link, np.nan, power),
     )
@@ -83,17 +84,18 @@ def plausible(history: History, park: Park) -> tuple[Floats, Floats]:
 
 def measured_kw(history: History, park: Park) -> Floats:
     """Power in kW, with NaN for impossible and frozen values."""
-    return np.asarray(plausible(history, park)[1] * park.rated_kw)
+    return np.asarray(plausible(history, park).power * park.rated_kw)
 
 
-def unplanned(history: History, park: Park) -> tuple[Floats, Floats]:
+def unplanned(history: History, park: Park) -> Parts:
     """As `plausible`, with NaN also for power under a planned limit."""
-    wind, power = plausible(history, park)
-    return wind, np.where(history.is_planned, np.nan, power)
+    measured = plausible(history, park)
+    return Parts(measured.wind, np.where(history.is_planned, np.nan, measured.power))
 
 
 def screen(history: History, park: Park, curves: Floats) -> Screened:
-    wind, power = plausible(history, park)
+    measured = plausible(history, park)
+    wind, power = measured.wind, measured.power
     producing = power > STANDSTILL
     wind = np.where(_reads_too_low(wind, power, curves), np.nan, wind)
     expected = expected_power(curves, wind)

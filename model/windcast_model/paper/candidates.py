@@ -1,4 +1,4 @@
-"""The paper's two lag tables: which regressors the lasso may choose from, in each equation."""
+"""The paper's tables 2 and 3: which regressors the lasso may choose from, in each equation."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -41,25 +41,25 @@ def long_lags(park: Park) -> list[int]:
 def _groups(equation: Equation, park: Park) -> list[_Group]:
     short, long = short_lags(park), long_lags(park)
     match equation:
-        case Equation.WIND:
+        case Equation.WIND:  # equation (1), table 2
             return [
                 _Group(Series.WIND, long, short, thresholds=True),
                 _Group(Series.WIND_RESIDUAL, short, short),
             ]
-        case Equation.WIND_VOLATILITY:
+        case Equation.WIND_VOLATILITY:  # equation (2), table 2
             return [
                 _Group(Series.WIND_RISE, long, short),
                 _Group(Series.WIND_FALL, long, short),
                 _Group(Series.WIND_VOLATILITY, short, short),
             ]
-        case Equation.POWER:
+        case Equation.POWER:  # equation (3), table 3
             return [
                 _Group(Series.POWER, long, short, thresholds=True),
                 _Group(Series.WIND, [0, *long], [0, *short], thresholds=True),
                 _Group(Series.POWER_RESIDUAL, short, short),
                 _Group(Series.WIND_RESIDUAL, [0, *short], [0, *short]),
             ]
-        case Equation.POWER_VOLATILITY:
+        case Equation.POWER_VOLATILITY:  # equation (6), table 3
             return [
                 _Group(Series.POWER_RISE_ROOT, long, short),
                 _Group(Series.POWER_FALL_ROOT, long, short),
@@ -94,13 +94,13 @@ def all_thresholds(wind: Floats, power: Floats) -> dict[tuple[Series, int], Floa
     }
 
 
-def sources(level: Floats, neighbours: int) -> Ints:
+def nearest_turbines(values: Floats, neighbours: int) -> Ints:
     """Array (target, source): each turbine and its most informative neighbours, in rising order.
 
-    `level` is (interval, turbine), without gaps. A neighbour informs by how closely its changes go
+    `values` is (interval, turbine), without gaps. A neighbour informs by how closely its changes go
     with the target's changes, at the same time or one interval before.
     """
-    change = np.diff(level, axis=0).astype(np.float64)
+    change = np.diff(values, axis=0).astype(np.float64)
     change /= np.maximum(np.linalg.norm(change, axis=0), 1e-12)
     closeness = change.T @ change + change[1:].T @ change[:-1]
     np.fill_diagonal(closeness, np.inf)
@@ -128,7 +128,7 @@ def candidates(
                 rows.append((group.series, turbine, lag, LINEAR))
                 if group.thresholds and lag <= NEAR_LAGS:
                     on_curve = lag == 0 and turbine == target
-                    levels = cuts[CURVE if on_curve else group.series, turbine]
-                    rows += [(group.series, turbine, lag, level) for level in levels]
+                    values = cuts[CURVE if on_curve else group.series, turbine]
+                    rows += [(group.series, turbine, lag, value) for value in values]
     table = np.array([(equation, target, *row, 0, 0, 0.0) for row in rows], dtype=TERM)
     return table, table["lag"] <= NEAR_LAGS

@@ -8,9 +8,11 @@ import numpy as np
 from windcast_model.arrays import Floats, run_length
 from windcast_model.paper import bootstrap, recursion
 from windcast_model.paper.candidates import long_lags
-from windcast_model.paper.recursion import Pool, Program
+from windcast_model.paper.program import Program, compile_terms
+from windcast_model.paper.recursion import Pool
 from windcast_model.paper.terms import Terms
 from windcast_model.park import Park
+from windcast_model.parts import Bounds, Parts, inflow_part
 
 # Paths start where a gap began, so that they have spread by the origin. While other turbines
 # report, the spread stops growing much sooner than when the whole park is silent.
@@ -20,19 +22,19 @@ PARTIAL_GAP_HOURS = 2
 @dataclass(frozen=True)
 class PaperModel:
     terms: Terms
-    bounds: Floats  # (wind or power, low or high, turbine)
-    correlation: Floats  # between two turbines' standardised residuals, for wind and for power
+    bounds: Bounds
+    correlation: Parts  # between two turbines' standardised residuals
     pool: Pool
     typical: Floats  # the mean state (series, turbine), from which a filter starts
     growth: Floats  # per interval, of each of `stability.LOOPS`; below 1 is stable
 
     @cached_property
     def program(self) -> Program:
-        return recursion.compile_terms(self.terms, self.bounds, self.correlation)
+        return compile_terms(self.terms, self.bounds, self.correlation)
 
     @property
     def has_wind(self) -> bool:
-        return bool(self.bounds[0, 1].any())
+        return bool(self.bounds.wind.high.any())
 
 
 class Filter:
@@ -43,38 +45,38 @@ class Filter:
         self._depth = max(long_lags(park))
         self._end = first
         self.state: Floats = np.repeat(model.typical[None], self._depth + park.horizon, axis=0)
-        self._readings: Floats = np.full((park.horizon, 2, park.size), np.nan)
+        self._readings = Parts.missing(park.horizon, park.size)
 
-    def update(self, readings: Floats) -> None:
-        """Take the next intervals' readings (interval, wind or power, turbine)."""
+    def update(self, readings: Parts) -> None:
+        """Take the next intervals' readings."""
         if not self._model.has_wind:
-            readings = np.stack([np.zeros_like(readings[:, 1]), readings[:, 1]], axis=1)
+            readings = Parts(np.zeros_like(readings.power), readings.power)
         state = recursion.run_filter(
             self._model.program, self.state, self._end, self._park.per_day, readings
         )
         self.state = state[len(readings) :].copy()
-        self._readings = np.concatenate([self._readings, readings])[len(readings) :]
+        self._readings = self._readings.followed_by(readings).rows(len(readings))
         self._end += len(readings)
 
-    def simulate(self, count: int, rng: np.random.Generator) -> Floats:
-        """Paths (wind or power, lead, turbine, path) over the horizon after the last update."""
+    def simulate(self, count: int, rng: np.random.Generator) -> Parts:
+        """Paths (lead, turbine, path) over the horizon after the last update."""
         park, back = self._park, self._gap()
         start = len(self.state) - back
-        future = np.full((park.horizon, 2, park.size), np.nan)
+        future = Parts.missing(park.horizon, park.size)
         paths = recursion.run_paths(
             self._model.program,
             self.state[start - self._depth : start],
             self._end - back,
             park.per_day,
-            np.concatenate([self._readings[len(self._readings) - back :], future]),
+            self._readings.rows(len(self._readings) - back).followed_by(future),
             self._model.pool,
             bootstrap.uniform_draws(back + park.horizon, count, rng),
         )
-        return paths[:, back:]
+        return paths.rows(back)
 
     def _gap(self) -> int:
         """How many of the latest intervals the paths have to cross before the origin."""
-        missing = np.isnan(self._readings)[:, 0 if self._model.has_wind else 1 :]
-        whole = run_length(missing[:, 0].all(axis=1))[-1]
-        partial = run_length(missing.any(axis=(1, 2)))[-1]
+        no_inflow = np.isnan(self._readings.of(inflow_part(self._model.has_wind)))
+        whole = run_length(no_inflow.all(axis=1))[-1]
+        partial = run_length((no_inflow | np.isnan(self._readings.power)).any(axis=1))[-1]
         return int(max(whole, min(partial, self._park.steps(hours=PARTIAL_GAP_HOURS))))

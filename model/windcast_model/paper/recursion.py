@@ -6,13 +6,15 @@ filtering, set to its expectation; either way it follows the turbines that did r
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from windcast_model.arrays import Floats, Ints, kernel
 from windcast_model.paper import seasons
-from windcast_model.paper.terms import REGRESSOR_FIELDS, Equation, Series, Terms
+from windcast_model.paper.cube_root import cube_root
+from windcast_model.paper.program import Program, evaluate, new_scratch
+from windcast_model.paper.terms import Equation, Series
+from windcast_model.parts import Parts, Range
 
 # Volatilities are expected absolute residuals. The floors keep weights and standardised residuals
 # finite in a calm, and the caps are beyond anything measured.
@@ -20,78 +22,33 @@ WIND_VOLATILITY_RANGE = (0.05, 5.0)  # m/s
 POWER_VOLATILITY_ROOT_RANGE = (0.06, 0.7)  # cube roots of 0.02 % and 34 % of rated power
 # E|z|^(1/3) for a standardised wind residual with E|z| = 1: 0.94 if normal, 0.89 if Laplace.
 MEAN_ROOT = 0.91
+BLOCK = 256  # paths simulated together, so that the lags they read stay in the processor's cache
+_WIND, _POWER = range(2)  # their places in packed readings, and in a pool's residuals
+_MEAN, _VOLATILITY = range(2)  # the kinds of `seasons.by_interval`
 
 
 @dataclass(frozen=True)
 class Pool:
-    """Standardised residuals to draw from, sorted into strata by the park's level before them."""
+    """Standardised residuals to draw from, sorted into strata by the park's inflow before them."""
 
-    residuals: Floats  # (row, wind or power, turbine), float32
+    residuals: Floats  # packed for the kernel: (row, wind or power, turbine), float32
     edges: Floats  # between the strata, float32
     starts: Ints  # of each stratum, and the end of the last
-    series: int  # whose mean over the turbines is the level
+    series: int  # whose mean over the turbines is the inflow
 
 
-class Program(NamedTuple):
-    """A table of terms and the bounds, laid out for the kernel."""
-
-    starts: Ints  # of the rows of each (equation, target), and the end
-    back: Ints  # from the first cell of the current interval to the regressor's, per path
-    threshold: Floats
-    diurnal: Ints
-    annual: Ints
-    coefficient: Floats
-    closes: Ints  # 1 where the next row has another regressor
-    bounds: Floats  # (wind or power, low or high, turbine)
-    correlation: Floats  # between two turbines' standardised residuals, for wind and for power
-
-
-def compile_terms(terms: Terms, bounds: Floats, correlation: Floats) -> Program:
-    """Lay out a table that `terms.merged` has sorted."""
-    size = bounds.shape[2]
-    owner = terms["equation"].astype(np.int64) * size + terms["target"]
-    cell = terms["series"].astype(np.int64) * size + terms["turbine"]
-    regressors = terms[REGRESSOR_FIELDS]
-    closes = np.ones(len(terms), np.int8)
-    closes[:-1] = regressors[1:] != regressors[:-1]
-    return Program(
-        np.searchsorted(owner, np.arange(len(Equation) * size + 1)),
-        terms["lag"].astype(np.int64) * len(Series) * size - cell,
-        terms["threshold"].copy(),
-        terms["diurnal"].astype(np.uint8),
-        terms["annual"].astype(np.uint8),
-        terms["coefficient"].astype(np.float32),
-        closes,
-        bounds.astype(np.float32),
-        correlation.astype(np.float32),
-    )
-
-
-def run_filter(
-    program: Program, past: Floats, first: int, per_day: int, readings: Floats
-) -> Floats:
-    """The state (interval, series, turbine) `past`, continued through the readings.
-
-    `readings` is (interval, wind or power, turbine), from interval `first` on.
-    """
+def run_filter(program: Program, past: Floats, first: int, per_day: int, readings: Parts) -> Floats:
+    """The state (interval, series, turbine) `past`, continued from interval `first` on."""
     size = past.shape[2]
     state = np.empty((len(past) + len(readings), len(Series), size, 1), np.float32)
     state[: len(past), :, :, 0] = past
-    _advance(
-        program,
-        state,
-        np.ascontiguousarray(readings, np.float32),
-        *seasons.by_interval(first, len(readings), per_day),
-        np.empty((0, 1), np.float32),
-        np.zeros((1, 2, size), np.float32),
-        np.empty(0, np.float32),
-        np.array([0, 1]),
-        int(Series.WIND),
+    no_draws = np.empty((0, 1), np.float32)
+    zeros = np.zeros((1, 2, size), np.float32)
+    pool = Pool(zeros, np.empty(0, np.float32), np.array([0, 1]), int(Series.WIND))
+    _run(
+        program, state, readings, seasons.by_interval(first, len(readings), per_day), no_draws, pool
     )
     return state[..., 0]
-
-
-BLOCK = 256  # paths simulated together, so that the lags they read stay in the processor's cache
 
 
 def run_paths(
@@ -99,30 +56,44 @@ def run_paths(
     past: Floats,
     first: int,
     per_day: int,
-    readings: Floats,
+    readings: Parts,
     pool: Pool,
     draws: Floats,
-) -> Floats:
-    """Paths (wind or power, interval, turbine, path) that continue the state `past`.
+) -> Parts:
+    """Paths (interval, turbine, path) that continue the state `past`.
 
     `draws` is (interval, path), uniform on [0, 1): each picks one row of the pool for the whole
-    park. `readings` is as for `run_filter`, and NaN wherever a value is to be simulated.
+    park. `readings` are NaN wherever a value is to be simulated.
     """
     length, count = draws.shape
     size, width = past.shape[2], min(BLOCK, count)
     state = np.empty((len(past) + length, len(Series), size, width), np.float32)
     state[: len(past)] = past[..., None]
-    readings = np.ascontiguousarray(readings, np.float32)
-    diurnal, annual = seasons.by_interval(first, length, per_day)
-    paths = np.empty((2, length, size, count), np.float32)
+    factors = seasons.by_interval(first, length, per_day)
+    paths = Parts.unpacked(np.empty((2, length, size, count), np.float32))
     for start in range(0, count, width):
         start = min(start, count - width)
-        block = np.ascontiguousarray(draws[:, start : start + width], np.float32)
-        strata = pool.residuals, pool.edges, pool.starts, pool.series
-        _advance(program, state, readings, diurnal, annual, block, *strata)
-        paths[0, :, :, start : start + width] = state[len(past) :, Series.WIND]
-        paths[1, :, :, start : start + width] = state[len(past) :, Series.POWER]
+        block = slice(start, start + width)
+        _run(program, state, readings, factors, draws[:, block], pool)
+        paths.wind[..., block] = state[len(past) :, Series.WIND]
+        paths.power[..., block] = state[len(past) :, Series.POWER]
     return paths
+
+
+def _run(
+    program: Program,
+    state: Floats,
+    readings: Parts,
+    factors: tuple[Floats, Floats],
+    draws: Floats,
+    pool: Pool,
+) -> None:
+    """The kernel's door."""
+    packed = np.ascontiguousarray(readings.packed(axis=1), np.float32)
+    draws = np.ascontiguousarray(draws, np.float32)
+    diurnal, annual = factors
+    strata = pool.residuals, pool.edges, pool.starts, pool.series
+    _advance(program, state, packed, diurnal, annual, draws, *strata)
 
 
 @kernel
@@ -136,7 +107,7 @@ def _advance(
     pool: Floats,
     edges: Floats,
     starts: Ints,
-    level_series: int,
+    inflow_series: int,
 ) -> None:
     """Fill the last `len(readings)` intervals of the state. With no draws, take expectations."""
     size, width = state.shape[2], state.shape[3]
@@ -146,96 +117,52 @@ def _advance(
     scale = np.empty((size, width), np.float32)
     work = np.empty((3, width), np.float32)
     rows = np.zeros(width, np.int64)
-    room = np.diff(program.starts).max() + 4
-    scratch = np.empty(room, np.float32), np.empty(room, np.float32), np.empty(room, np.uint64)
+    scratch = new_scratch(program)
     for step in range(len(readings)):
         t = len(state) - len(readings) + step
-        now, cell, day, year = state[t], t * cells, diurnal[step], annual[step]
+        now, read = state[t], readings[step]
+        for_mean = flat, t * cells, diurnal[step, _MEAN], annual[step, _MEAN], scratch
+        for_scale = flat, t * cells, diurnal[step, _VOLATILITY], annual[step, _VOLATILITY], scratch
         now[Series.ONE.value] = 1
         if not expecting:
-            _draw_rows(state[t - 1, level_series], draws[step], edges, starts, work, rows)
+            _draw_rows(state[t - 1, inflow_series], draws[step], edges, starts, work, rows)
 
-        _evaluate(program, Equation.WIND.value, flat, cell, day[0], year[0], scratch, mean)
-        _bound(mean, program.bounds[0])
-        _evaluate(
-            program, Equation.WIND_VOLATILITY.value, flat, cell, day[1], year[1], scratch, scale
-        )
+        # Equation (1): the wind's threshold VARMA.
+        evaluate(program, Equation.WIND.value, *for_mean, mean)
+        _bound(mean, program.wind_range)
+
+        # Equation (2): its TGARCH.
+        evaluate(program, Equation.WIND_VOLATILITY.value, *for_scale, scale)
         _clip(scale, WIND_VOLATILITY_RANGE, now[Series.WIND_VOLATILITY.value])
         scale[:] = now[Series.WIND_VOLATILITY.value]
-        wind, residual = now[Series.WIND.value], now[Series.WIND_RESIDUAL.value]
-        _realise(program, 0, readings[step, 0], mean, scale, pool, rows, work, wind, residual)
-        _derive_from_wind(now, readings[step, 0], expecting)
 
-        _evaluate(program, Equation.POWER.value, flat, cell, day[0], year[0], scratch, mean)
-        _bound(mean, program.bounds[1])
+        wind, residual = now[Series.WIND.value], now[Series.WIND_RESIDUAL.value]
+        _realise(program, _WIND, read[_WIND], mean, scale, pool, rows, work, wind, residual)
+        _derive_from_wind(now, read[_WIND], expecting)
+
+        # Equation (3): the power, given the wind of the same interval.
+        evaluate(program, Equation.POWER.value, *for_mean, mean)
+        _bound(mean, program.power_range)
         _derive_slope(mean, now[Series.SLOPE_ROOT.value])
-        _evaluate(
-            program, Equation.POWER_VOLATILITY.value, flat, cell, day[1], year[1], scratch, scale
-        )
+
+        # Equation (6): its power-TGARCH, which gives the volatility's cube root.
+        evaluate(program, Equation.POWER_VOLATILITY.value, *for_scale, scale)
         root = now[Series.POWER_VOLATILITY_ROOT.value]
         _clip(scale, POWER_VOLATILITY_ROOT_RANGE, root)
         for i in range(size):
             for p in range(width):
                 scale[i, p] = root[i, p] * root[i, p] * root[i, p]
+
         power, residual = now[Series.POWER.value], now[Series.POWER_RESIDUAL.value]
-        _realise(program, 1, readings[step, 1], mean, scale, pool, rows, work, power, residual)
-        _derive_from_power(now, readings[step, 1], expecting)
-
-
-@kernel
-def _evaluate(
-    program: Program,
-    equation: int,
-    flat: Floats,
-    cell: int,
-    diurnal: Floats,
-    annual: Floats,
-    scratch: tuple[Floats, Floats, Ints],
-    out: Floats,
-) -> None:
-    """The sum of an equation's terms, for each turbine and path."""
-    size, width = out.shape
-    weights, floors, sources = scratch
-    for i in range(size):
-        owner = equation * size + i
-        rows = range(np.uint64(program.starts[owner]), np.uint64(program.starts[owner + 1]))
-        if width == 1:  # the filter, whose vector loop runs over the terms
-            total = np.float32(0)
-            for row in rows:
-                season = diurnal[program.diurnal[row]] * annual[program.annual[row]]
-                value = max(flat[np.uint64(cell - program.back[row])], program.threshold[row])
-                total += program.coefficient[row] * season * value
-            out[i, 0] = total
-            continue
-        # Each regressor's coefficient at this time of day and year, and then four at a time.
-        count, weight = 0, np.float32(0)
-        for row in rows:
-            season = diurnal[program.diurnal[row]] * annual[program.annual[row]]
-            weight += program.coefficient[row] * season
-            weights[count], floors[count] = weight, program.threshold[row]
-            sources[count] = (cell - program.back[row]) * width
-            count += program.closes[row]
-            weight *= np.float32(1 - program.closes[row])
-        for k in range(count, count + 3):
-            weights[k], floors[k], sources[k] = 0, 0, cell * width
-        for p in range(width):
-            out[i, p] = 0
-        for k in range(0, count, 4):
-            w0, w1, w2, w3 = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-            f0, f1, f2, f3 = floors[k], floors[k + 1], floors[k + 2], floors[k + 3]
-            s0, s1, s2, s3 = sources[k], sources[k + 1], sources[k + 2], sources[k + 3]
-            # Unsigned, since a test for negative indices would keep the loop from vectorising.
-            for q in range(np.uint64(width)):
-                out[i, q] += (w0 * max(flat[s0 + q], f0) + w1 * max(flat[s1 + q], f1)) + (
-                    w2 * max(flat[s2 + q], f2) + w3 * max(flat[s3 + q], f3)
-                )
+        _realise(program, _POWER, read[_POWER], mean, scale, pool, rows, work, power, residual)
+        _derive_from_power(now, read[_POWER], expecting)
 
 
 @kernel
 def _draw_rows(
     previous: Floats, draws: Floats, edges: Floats, starts: Ints, work: Floats, rows: Ints
 ) -> None:
-    """For each path, a row of the pool from the stratum of its level."""
+    """For each path, a row of the pool from the stratum of its inflow."""
     size, width = previous.shape
     work[:2] = 0
     for i in range(size):
@@ -253,7 +180,7 @@ def _draw_rows(
 @kernel
 def _realise(
     program: Program,
-    variable: int,
+    part: int,
     readings: Floats,
     mean: Floats,
     scale: Floats,
@@ -276,14 +203,15 @@ def _realise(
             reporting += 1
             for p in range(width):
                 value[i, p] = readings[i]
-                work[0, p] += (readings[i] - mean[i, p]) / scale[i, p] - pool[rows[p], variable, i]
-    rho = program.correlation[variable]
+                work[0, p] += (readings[i] - mean[i, p]) / scale[i, p] - pool[rows[p], part, i]
+    rho = program.wind_correlation if part == _WIND else program.power_correlation
+    bounds = program.wind_range if part == _WIND else program.power_range
     gain = np.float32(rho / (1 + max(reporting - 1, 0) * rho))
     for i in range(size):
         if np.isnan(readings[i]):
-            low, high = program.bounds[variable, 0, i], program.bounds[variable, 1, i]
+            low, high = bounds.low[i], bounds.high[i]
             for p in range(width):
-                work[1, p] = pool[np.uint64(rows[p]), variable, i]
+                work[1, p] = pool[np.uint64(rows[p]), part, i]
             for p in range(width):
                 drawn = mean[i, p] + scale[i, p] * (work[1, p] + gain * work[0, p])
                 value[i, p] = min(max(drawn, low), high)
@@ -301,7 +229,7 @@ def _derive_from_wind(now: Floats, readings: Floats, expecting: bool) -> None:
         fall_root = now[Series.WIND_FALL_ROOT.value, i]
         sigma_root = now[Series.WIND_VOLATILITY_ROOT.value, i]
         for p in range(len(sigma)):
-            sigma_root[p] = _cube_root(sigma[p])
+            sigma_root[p] = cube_root(sigma[p])
         if expecting and np.isnan(readings[i]):
             # The expected size of a residual, not the size of its expectation: a gap is no calm.
             rise[0] = fall[0] = half * sigma[0]
@@ -327,7 +255,7 @@ def _derive_from_power(now: Floats, readings: Floats, expecting: bool) -> None:
 def _split_roots(residual: Floats, rise: Floats, fall: Floats) -> None:
     zero = np.float32(0)
     for p in range(len(residual)):
-        root = _cube_root(abs(residual[p]))
+        root = cube_root(abs(residual[p]))
         rise[p] = root if residual[p] > 0 else zero
         fall[p] = root if residual[p] < 0 else zero
 
@@ -336,13 +264,13 @@ def _split_roots(residual: Floats, rise: Floats, fall: Floats) -> None:
 def _derive_slope(power: Floats, out: Floats) -> None:
     for i in range(power.shape[0]):
         for p in range(power.shape[1]):
-            out[i, p] = _cube_root(max(power[i, p] * (np.float32(1) - power[i, p]), np.float32(0)))
+            out[i, p] = cube_root(max(power[i, p] * (np.float32(1) - power[i, p]), np.float32(0)))
 
 
 @kernel
-def _bound(values: Floats, bounds: Floats) -> None:
+def _bound(values: Floats, bounds: Range) -> None:
     for i in range(values.shape[0]):
-        low, high = bounds[0, i], bounds[1, i]
+        low, high = bounds.low[i], bounds.high[i]
         for p in range(values.shape[1]):
             values[i, p] = min(max(values[i, p], low), high)
 
@@ -353,17 +281,3 @@ def _clip(values: Floats, limits: tuple[float, float], out: Floats) -> None:
     for i in range(values.shape[0]):
         for p in range(values.shape[1]):
             out[i, p] = min(max(values[i, p], low), high)
-
-
-@kernel
-def _cube_root(x: np.float32) -> np.float32:
-    """For x >= 0, to 1e-6. Unlike the C library's, it vectorises.
-
-    A float's bits are roughly its logarithm, which gives x^(-1/3) to 4 %. Newton's steps refine it.
-    """
-    x = max(x, np.float32(1e-24))
-    bits = np.float32(np.float32(x).view(np.int32))
-    y = np.int32(np.float32(0x54A23000) - bits * np.float32(1 / 3)).view(np.float32)
-    for _ in range(3):
-        y *= np.float32(4 / 3) - np.float32(1 / 3) * (x * y) * (y * y)
-    return np.float32(x * y * y)

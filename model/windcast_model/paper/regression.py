@@ -1,4 +1,4 @@
-"""One turbine's equations as lasso problems, and their solutions as terms."""
+"""One turbine's equations as the lasso problems (14) to (17), and their solutions as terms."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Periodic cubic B-splines over the day and the year.
+"""Periodic cubic B-splines over the day and the year: equation (7), and the paper's appendix.
 
 A time-varying coefficient is a sum of products of one diurnal and one annual function. Function 0
 of each factor is the constant. The annual factor changes once a day, which the solver exploits.

@@ -84,7 +84,7 @@ def stabilised(terms: Terms, park: Park, sample: Floats) -> Terms:
     """The table with each loop damped, if need be, until it fades within its half-life.
 
     Scaling each coefficient by `s ** lag` scales the growth by exactly `s`. What the damped terms
-    gave on average moves to the constant, so the level stays.
+    gave on average moves to the constant, so the mean stays.
     """
     for loop in LOOPS:
         limit = 0.5 ** (1 / park.steps(hours=loop.half_life_hours))

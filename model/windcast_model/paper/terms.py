@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from windcast_model.parts import Part
+
 
 class Equation(IntEnum):
     WIND = 0
@@ -23,6 +25,10 @@ class Equation(IntEnum):
     @property
     def is_volatility(self) -> bool:
         return self in (Equation.WIND_VOLATILITY, Equation.POWER_VOLATILITY)
+
+    @property
+    def part(self) -> Part:
+        return "wind" if self in (Equation.WIND, Equation.WIND_VOLATILITY) else "power"
 
 
 class Series(IntEnum):

@@ -2,82 +2,113 @@
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Mask, carry_forward, fill, known_mean, run_length
+from windcast_model.arrays import (
+    Floats,
+    Mask,
+    carry_forward,
+    fill,
+    known_mean,
+    round_up,
+    run_length,
+)
 from windcast_model.paper import recursion
 from windcast_model.paper.candidates import NEAR_LAGS, long_lags
+from windcast_model.paper.program import compile_terms
 from windcast_model.paper.seasons import DAYS_PER_YEAR
 from windcast_model.paper.terms import Series, Terms
 from windcast_model.park import Park
+from windcast_model.parts import Bounds, Part, Parts, Range, inflow_part
 
 WIND_HEADROOM = 1.25  # paths may exceed the strongest wind seen by this factor
 LOWEST_WIND_BOUND = 25.0  # m/s; a calm window must not rule out a storm
 BORROWING_SHARE = 0.1  # a turbine with less of the best one's readings is fitted on the others'
+POWER_BOUND_LEVELS = (0.002, 0.999)  # the quantiles of power that paths may reach
 
 
-def borrowers(readings: Floats) -> Mask:
-    """Array (wind or power, turbine): whose readings are too few to fit an equation on."""
-    count = np.isfinite(readings).sum(axis=0)
-    return np.asarray(count < BORROWING_SHARE * count.max(axis=1, keepdims=True))
+def borrowers(values: Floats) -> Mask:
+    """The turbines whose readings (interval, turbine) are too few to fit an equation on."""
+    count = np.isfinite(values).sum(axis=0)
+    return np.asarray(count < BORROWING_SHARE * count.max())
+
+
+def _park_mean(values: Floats) -> Floats:
+    return known_mean(values, axis=1)[:, None]
+
+
+def _lent(values: Floats) -> Floats:
+    return np.where(borrowers(values), fill(values, _park_mean(values)), values)
+
+
+def _targets(values: Floats) -> Floats:
+    """The first readings after a gap have only guesses as their nearest lags, so they get 0."""
+    known = np.isfinite(values)
+    settled = run_length(known) > NEAR_LAGS
+    mostly_gaps = settled.sum(axis=0) < known.sum(axis=0) / 2
+    return np.asarray(settled | (known & mostly_gaps), np.float64)
 
 
 class Window:
-    """The readings, padded to whole days, and which of them serve as fitting targets."""
+    """The readings, padded to whole days. `targets` is 1 for those that are fitted, and else 0."""
 
-    def __init__(self, park: Park, first: int, readings: Floats, held_out: Mask | None) -> None:
-        self._park = park
+    def __init__(self, park: Park, first: int, readings: Parts, held_out: Mask | None) -> None:
+        self.park = park
         self.depth = max(long_lags(park))
-        before, after = first % park.per_day, -(first + len(readings)) % park.per_day
-        self.first = first - before
-        readings = np.pad(readings, ((before, after), (0, 0), (0, 0)), constant_values=np.nan)
+        end = first + len(readings)
+        padding = first % park.per_day, round_up(end, park.per_day) - end
+        self.first = first - first % park.per_day
+        readings = readings.map(lambda x: np.pad(x, (padding, (0, 0)), constant_values=np.nan))
         self.days = self.first // park.per_day + np.arange(len(readings) // park.per_day)
-        self.has_wind = bool(np.isfinite(readings[:, 0]).any())
-        self._park_mean = known_mean(readings, axis=2)[..., None]
-        self.readings = np.where(borrowers(readings), fill(readings, self._park_mean), readings)
-        # The first readings after a gap have only guesses as their nearest lags.
-        known = np.isfinite(self.readings)
-        self.targets = run_length(known) > NEAR_LAGS
-        self.targets |= known & (self.targets.sum(axis=0) < known.sum(axis=0) / 2)
+        self.has_wind = bool(np.isfinite(readings.wind).any())
+        self._park_mean = readings.map(_park_mean)
+        self.readings = readings.map(_lent)
+        self.targets = self.readings.map(_targets)
         if not self.has_wind:
-            self.readings[:, 0] = 0
+            self.readings.wind[:] = 0
         self.bounds = self._bounds()
         self.covers_year = self._covers_year()
-        self.variables = [0, 1] if self.has_wind else [1]
+        self.parts: list[Part] = ["power", "wind"] if self.has_wind else ["power"]  # longer first
         if held_out is not None:
-            self.targets[np.pad(held_out, (before, after))] = False
-            self.variables = self.variables[:1]
-            self.targets[:, 1 - self.variables[0]] = False
+            self._hold_out(np.pad(held_out, padding))
+
+    def _hold_out(self, rows: Mask) -> None:
+        """A trial is only asked for the inflow."""
+        self.parts = [inflow_part(self.has_wind)]
+        self.targets.wind[rows] = self.targets.power[rows] = 0
+        if self.has_wind:
+            self.targets.power[:] = 0
 
     def _covers_year(self) -> bool:
         """Whether every turbine has a week of targets in each twelfth of the year."""
-        day = (self.first + np.arange(len(self.readings))) // self._park.per_day
+        day = (self.first + np.arange(len(self.readings))) // self.park.per_day
         month = (day / DAYS_PER_YEAR % 1 * 12).astype(int)
-        counts = np.array([self.targets[month == k, 1].sum(axis=0) for k in range(12)])
-        return bool(counts.min() >= 7 * self._park.per_day)
+        counts = np.array([self.targets.power[month == k].sum(axis=0) for k in range(12)])
+        return bool(counts.min() >= 7 * self.park.per_day)
 
-    def _bounds(self) -> Floats:
-        bounds = np.zeros((2, 2, self._park.size))
+    def _bounds(self) -> Bounds:
+        fastest = 0.0
         if self.has_wind:
-            strongest = float(np.nanmax(self.readings[:, 0]))
-            bounds[0, 1] = max(LOWEST_WIND_BOUND, WIND_HEADROOM * strongest)
-        low, high = np.nanquantile(self.readings[:, 1], [0.002, 0.999], axis=0)
-        bounds[1] = np.minimum(low, 0), np.maximum(high, 1)
-        return bounds
-
-    def rows(self, state: Floats, wind: Series, power: Series) -> Floats:
-        """Two series of a state, in the shape of the readings."""
-        return state[self.depth :, [wind, power]]
+            fastest = max(LOWEST_WIND_BOUND, WIND_HEADROOM * float(np.nanmax(self.readings.wind)))
+        low, high = np.nanquantile(self.readings.power, POWER_BOUND_LEVELS, axis=0)
+        return Bounds(
+            wind=Range(np.zeros(self.park.size), np.full(self.park.size, fastest)),
+            power=Range(np.minimum(low, 0), np.maximum(high, 1)),
+        )
 
     def initial_state(self) -> Floats:
         """Before any model exists, a gap is filled from the other turbines or the last value."""
-        values = carry_forward(fill(self.readings, self._park_mean))
-        mean = known_mean(values, axis=0)
-        state = np.zeros((self.depth + len(values), len(Series), self._park.size), np.float32)
+        state = np.zeros((self.depth + len(self.readings), len(Series), self.park.size), np.float32)
         state[:, Series.ONE] = 1
-        state[: self.depth, [Series.WIND, Series.POWER]] = mean
-        state[self.depth :, [Series.WIND, Series.POWER]] = fill(values, mean)
+        for series, read, park_mean in (
+            (Series.WIND, self.readings.wind, self._park_mean.wind),
+            (Series.POWER, self.readings.power, self._park_mean.power),
+        ):
+            values = carry_forward(fill(read, park_mean))
+            mean = known_mean(values, axis=0)
+            state[: self.depth, series] = mean
+            state[self.depth :, series] = fill(values, mean)
         return state
 
-    def filter(self, terms: Terms, correlation: Floats, previous: Floats) -> Floats:
-        program = recursion.compile_terms(terms, self.bounds, correlation)
+    def filter(self, terms: Terms, correlation: Parts, previous: Floats) -> Floats:
+        program = compile_terms(terms, self.bounds, correlation)
         past = np.repeat(previous.mean(axis=0, dtype=np.float64)[None], self.depth, axis=0)
-        return recursion.run_filter(program, past, self.first, self._park.per_day, self.readings)
+        return recursion.run_filter(program, past, self.first, self.park.per_day, self.readings)

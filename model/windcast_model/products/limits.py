@@ -1,5 +1,6 @@
 """Planned outages, deratings and export limits, applied path by path."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -35,13 +36,14 @@ def _spans(
     site = np.array([sites[x.turbine] for x in limits], np.int64)
     since, until, kw = np.array([(x.start, x.until, x.max_kw) for x in limits]).reshape(-1, 3).T
     changes = np.concatenate([since, until]).clip(start, end).astype(np.int64) - start
-    edges = np.unique([changes, changes // step * step, -(-changes // step) * step])
+    around = [rounded(changes / step).astype(np.int64) * step for rounded in (np.floor, np.ceil)]
+    edges = np.unique([changes, *around])
     for left, right in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
         active = (since <= start + left) & (until >= start + right)
         if active.any():
             caps = np.full(len(sites), np.inf)
             np.minimum.at(caps, site[active], kw[active])
-            yield slice(left // step, -(-right // step)), min((right - left) / step, 1), caps
+            yield slice(left // step, math.ceil(right / step)), min((right - left) / step, 1), caps
 
 
 def limited(forecast: Forecast, limits: Sequence[Limit]) -> Forecast:

@@ -1,11 +1,16 @@
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import windcast
 from tests.support.parks import RATED_KW, simulated_park, table_of, weather_runs
-from windcast.backtesting import plan
+from windcast.backtesting import plan, runner
+from windcast_model import calibration
 from windcast_model.park import Park
+from windcast_model.weather import Weather
+from windcast_model.workers import Workers
 
 QUANTILES = ["q0.05", "q0.1", "q0.25", "q0.5", "q0.75", "q0.9", "q0.95"]
 CUT = pd.Timestamp("2020-02-08 02:00", tz="UTC")
@@ -121,3 +126,23 @@ def test_random_origins_are_reproducible_and_each_has_an_earlier_fit():
 def test_an_impossible_request_is_named(case, options, message):
     with pytest.raises(windcast.InputError, match=message):
         windcast.backtest(case[0], **{"rated_kw": RATED_KW} | options)
+
+
+class Apart(Workers):
+    """As on other processes, no task sees what another does to its inputs."""
+
+    def run(self, tasks):
+        return [task() for task in [deepcopy(task) for task in tasks]]
+
+
+def test_a_time_between_refits_that_outlasts_the_ledger_gives_the_same_on_any_cores(monkeypatch):
+    monkeypatch.setattr(calibration, "KEPT_DAYS", 6)
+    monkeypatch.setattr(runner, "ORIGINS_PER_TASK", 4)
+    park, history = simulated_park(48, turbines=1, step_seconds=3600)
+    settings = plan.Settings(["windcast"], every=25 * 3600, refit_every=500 * 86400, paths=100)
+    planned = plan.make_plan(park, history, settings)
+    one, several = (
+        runner.run(planned, history, Weather(), workers, lambda *_: None).predictions["windcast"]
+        for workers in (Workers(), Apart())
+    )
+    np.testing.assert_array_equal(one.power, several.power)

@@ -10,7 +10,7 @@ from windcast.config import load_config
 from windcast.refit.job import RefusedError, refit
 from windcast.refit.timetable import RefitRequest, Timetable
 from windcast.storage.model_folder import ModelFolder
-from windcast_model import training
+from windcast_model import gate, training
 from windcast_model.paper.terms import Equation
 from windcast_model.workers import Workers
 
@@ -79,3 +79,14 @@ def test_refits_fall_due_on_a_grid_and_early_after_drift_or_an_import(site, fitt
         assert due(end + 199) == RefitRequest(end + 200, model.id, 1)
         store.import_all(readings_of(park, history.between(history.first, history.first + 9)))
         assert due(end + 199) == RefitRequest(end + 200, None, 2)
+
+
+def test_a_model_that_was_put_in_use_meanwhile_stays(attempt, site, fitted, monkeypatch):
+    def roll_back_during_the_gate(*_):
+        ModelFolder(site.folder / "state").put(replace(fitted[2], id="chosen"), {})
+        return 1.0
+
+    monkeypatch.setattr(gate, "loss_ratio", roll_back_during_the_gate)
+    with pytest.raises(RefusedError, match="meanwhile"):
+        attempt()
+    assert attempt.current() == "chosen"

@@ -28,8 +28,8 @@ def screened(wind, power, park=PARK):
 def test_status_follows_from_wind_and_power(wind, power, status):
     result = screened([wind], [power])
     assert result.status[0, 0] == status
-    assert np.isnan(result.readings[0, 1, 0]) == (status in (Status.STOPPED, Status.LIMITED))
-    assert result.readings[0, 0, 0] == wind
+    assert np.isnan(result.readings.power[0, 0]) == (status in (Status.STOPPED, Status.LIMITED))
+    assert result.readings.wind[0, 0] == wind
 
 
 def test_impossible_values_are_missing():
@@ -46,12 +46,15 @@ def test_a_frozen_anemometer_is_missing_from_its_sixth_reading_on():
 
 def test_a_dead_link_that_repeats_its_last_values_is_missing():
     result = screened([7.3] * 4, [450] * 4)
-    assert np.isnan(result.readings[:, :, 0]).tolist() == [[False] * 2] * 2 + [[True] * 2] * 2
+    assert (
+        np.isnan(result.readings.packed(axis=1)[..., 0]).tolist()
+        == [[False] * 2] * 2 + [[True] * 2] * 2
+    )
 
 
 def test_flat_output_at_rated_power_and_a_long_calm_are_normal():
-    assert np.isfinite(screened(14 + np.arange(9) / 9, [2000] * 9).readings).all()
-    assert np.isfinite(screened([0] * 9, [-3] * 9).readings).all()
+    assert np.isfinite(screened(14 + np.arange(9) / 9, [2000] * 9).readings.packed()).all()
+    assert np.isfinite(screened([0] * 9, [-3] * 9).readings.packed()).all()
 
 
 def test_without_wind_speeds_the_neighbours_show_a_stop():
@@ -77,5 +80,5 @@ def test_an_iced_anemometer_is_missing_and_its_turbine_stopped_but_a_wake_is_nei
 def test_the_power_curve_ignores_stops():
     park, history = simulated_park(60, turbines=1)
     history.power[: len(history) // 3] = 0
-    curve = fit_curves(*plausible(history, park))[0]
+    curve = fit_curves(plausible(history, park))[0]
     np.testing.assert_allclose(curve, CURVES[0], atol=0.03)

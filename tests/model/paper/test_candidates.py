@@ -1,6 +1,12 @@
 import numpy as np
 
-from windcast_model.paper.candidates import candidates, long_lags, short_lags, sources, thresholds
+from windcast_model.paper.candidates import (
+    candidates,
+    long_lags,
+    nearest_turbines,
+    short_lags,
+    thresholds,
+)
 from windcast_model.paper.terms import Equation, Series
 from windcast_model.park import Park
 
@@ -56,5 +62,5 @@ def test_thresholds_are_deciles_without_the_ties_at_standstill():
 def test_neighbours_are_the_turbines_that_share_the_targets_gusts():
     gusts = np.random.default_rng(0).normal(size=(2000, 8))
     level = gusts[:, [0, 1, 0, 1, 0, 1]] + 0.5 * gusts[:, 2:]
-    assert sources(level, 2).tolist() == [[0, 2, 4], [1, 3, 5]] * 3
-    assert sources(level, 7).tolist() == [[*range(6)]] * 6
+    assert nearest_turbines(level, 2).tolist() == [[0, 2, 4], [1, 3, 5]] * 3
+    assert nearest_turbines(level, 7).tolist() == [[*range(6)]] * 6

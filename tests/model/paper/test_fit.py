@@ -6,6 +6,7 @@ from windcast_model.paper.fit import FitContext, fit_paper
 from windcast_model.paper.model import Filter
 from windcast_model.paper.terms import Equation, Series
 from windcast_model.park import Park
+from windcast_model.parts import Parts
 
 PARK = Park(("A", "B"), (1.0, 1.0))
 FIRST, LENGTH = 2_630_016, 144 * 200
@@ -31,7 +32,7 @@ def known():
         wind[t] = mean[t] + shock
     knee = np.median(wind, axis=0)
     power = 0.1 + 0.02 * wind + 0.06 * np.maximum(wind - knee, 0)
-    readings = np.stack([wind, power + 0.01 * rng.normal(size=wind.shape)], axis=1)
+    readings = Parts(wind, power + 0.01 * rng.normal(size=wind.shape))
     return readings, mean, sigma, fit(PARK, readings)
 
 
@@ -94,5 +95,5 @@ def test_annual_terms_are_used_only_when_every_season_was_seen(days, annual):
     noise = np.random.default_rng(4).normal(size=len(t))
     summer = 1 - np.cos(2 * np.pi * t / 24 / 365.2425)
     wind = 8 + 1.5 * summer * np.sin(2 * np.pi * t / 24) + noise
-    model = fit(park, np.stack([wind, wind / 20 + 0.01 * noise[::-1]], axis=1)[..., None])
+    model = fit(park, Parts(wind[:, None], (wind / 20 + 0.01 * noise[::-1])[:, None]))
     assert model.terms["annual"].any() == annual

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 
 from windcast_model.paper import recursion, seasons
+from windcast_model.paper.cube_root import cube_root
+from windcast_model.paper.program import compile_terms
 from windcast_model.paper.recursion import Pool
 from windcast_model.paper.terms import LINEAR, TERM, Equation, Series, merged
+from windcast_model.parts import Bounds, Parts, Range
 
 FIRST, DEPTH, STEPS = 2_630_000, 150, 200
-BOUNDS = np.array([[[0, 0], [30, 30]], [[-0.01, -0.01], [1, 1]]])
-NO_CORRELATION = np.zeros(2)
+BOUNDS = Bounds(Range(np.zeros(2), np.full(2, 30)), Range(np.full(2, -0.01), np.ones(2)))
+NO_CORRELATION = Parts(0, 0)
 
 
 def program(correlation=NO_CORRELATION):
@@ -51,7 +54,7 @@ def program(correlation=NO_CORRELATION):
             ],
         }
         rows += [(e, i, Series[s], *rest) for e, terms in equations.items() for s, *rest in terms]
-    return recursion.compile_terms(merged(np.array(rows, dtype=TERM)), BOUNDS, correlation)
+    return compile_terms(merged(np.array(rows, dtype=TERM)), BOUNDS, correlation)
 
 
 def by_hand(past, shocks):
@@ -123,7 +126,7 @@ def past():
 
 
 def unknown(steps):
-    return np.full((steps, 2, 2), np.nan)
+    return Parts.missing(steps, 2)
 
 
 def test_paths_follow_the_equations_with_one_draw_for_the_whole_park(past):
@@ -136,15 +139,15 @@ def test_paths_follow_the_equations_with_one_draw_for_the_whole_park(past):
     )
     for path in (0, 100, recursion.BLOCK + 6):
         wind, _, _, power, _, _ = by_hand(past, residuals[rows[:, path]])
-        np.testing.assert_allclose(paths[0, :, :, path], wind, atol=1e-4)
-        np.testing.assert_allclose(paths[1, :, :, path], power, atol=1e-4)
-    assert paths[1].min() == np.float32(-0.01)
-    assert paths[1].max() == 1
+        np.testing.assert_allclose(paths.wind[:, :, path], wind, atol=1e-4)
+        np.testing.assert_allclose(paths.power[:, :, path], power, atol=1e-4)
+    assert paths.power.min() == np.float32(-0.01)
+    assert paths.power.max() == 1
 
 
 def test_the_filter_recovers_residuals_and_volatilities(past):
     w, e, s, p, u, r = by_hand(past, np.random.default_rng(2).normal(size=(STEPS, 2, 2)))
-    state = recursion.run_filter(program(), past, FIRST, 144, np.stack([w, p], axis=1))[DEPTH:]
+    state = recursion.run_filter(program(), past, FIRST, 144, Parts(w, p))[DEPTH:]
     np.testing.assert_allclose(state[:, Series.WIND_RESIDUAL], e, atol=1e-5)
     np.testing.assert_allclose(state[:, Series.WIND_VOLATILITY], s, atol=1e-5)
     np.testing.assert_allclose(state[:, Series.POWER_RESIDUAL], u, atol=1e-5)
@@ -163,23 +166,23 @@ def test_a_gap_is_filled_with_the_expectation_and_is_not_taken_for_a_calm(past):
 def test_a_silent_turbine_follows_its_neighbours_surprise(past):
     wind, _, sigma, *_ = by_hand(past, np.zeros((1, 2, 2)))
     readings = unknown(1)
-    readings[0, 0, 0] = wind[0, 0] + 2 * sigma[0, 0]
-    state = recursion.run_filter(program(np.array([0.6, 0])), past, FIRST, 144, readings)
+    readings.wind[0, 0] = wind[0, 0] + 2 * sigma[0, 0]
+    state = recursion.run_filter(program(Parts(0.6, 0)), past, FIRST, 144, readings)
     assert state[-1, Series.WIND, 1] == pytest.approx(wind[0, 1] + 0.6 * 2 * sigma[0, 1], abs=1e-5)
 
 
-@pytest.mark.parametrize(("level", "shock"), [(3.0, -1), (9.0, 1)])
-def test_a_path_draws_from_the_stratum_of_its_level(past, level, shock):
-    past[-1, Series.WIND] = level
+@pytest.mark.parametrize(("inflow", "shock"), [(3.0, -1), (9.0, 1)])
+def test_a_path_draws_from_the_stratum_of_its_inflow(past, inflow, shock):
+    past[-1, Series.WIND] = inflow
     residuals = np.stack([np.full((2, 2), -1), np.full((2, 2), 1)]).astype(np.float32)
     pool = Pool(residuals, np.array([6], np.float32), np.array([0, 1, 2]), int(Series.WIND))
     paths = recursion.run_paths(
         program(), past, FIRST, 144, unknown(1), pool, np.array([[0.1, 0.9]])
     )
     expected = by_hand(past, np.full((1, 2, 2), shock))[0]
-    np.testing.assert_allclose(paths[0, 0], np.repeat(expected.T, 2, axis=1), atol=1e-5)
+    np.testing.assert_allclose(paths.wind[0], np.repeat(expected.T, 2, axis=1), atol=1e-5)
 
 
 def test_the_cube_root_is_accurate_over_its_whole_range():
     values = np.logspace(-12, 3, 200).astype(np.float32)
-    np.testing.assert_allclose([recursion._cube_root(x) for x in values], np.cbrt(values), 2e-6)
+    np.testing.assert_allclose([cube_root(x) for x in values], np.cbrt(values), 2e-6)

@@ -14,7 +14,7 @@ from windcast.common.errors import WindcastError, quoted
 from windcast.common.secrets import read_secret
 from windcast.common.times import iso
 from windcast.config.weather import OpenMeteoSection
-from windcast_model.arrays import Floats, Ints
+from windcast_model.arrays import Floats, Ints, round_up
 from windcast_model.weather import FASTEST, Run
 
 SPEED, DIRECTION = "wind_speed_100m", "wind_direction_100m"
@@ -51,7 +51,7 @@ def fetch_archived(settings: OpenMeteoSection, start: int, until: int) -> Iterat
     """
     stride, span = BACKFILL_EVERY_HOURS * 3600, BACKFILL_DAYS_PER_REQUEST * 86400
     names = [f"{name}_previous_day{day}" for name in (SPEED, DIRECTION) for day in ARCHIVED_DAYS]
-    for first in range(start + -start % stride, until, span):
+    for first in range(round_up(start, stride), until, span):
         end = min(first + span, until)
         dates = {
             "start_date": iso(first - PAST_HOURS * 3600)[:10],

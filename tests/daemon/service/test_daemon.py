@@ -1,0 +1,50 @@
+from dataclasses import replace
+
+import pytest
+
+from tests.support.loop import looping
+from tests.support.parks import readings_of
+from windcast.storage.checks import load_ledger
+from windcast.storage.model_folder import ModelFolder
+
+
+def test_readings_past_their_retention_are_deleted(site, fitted):
+    park, history, model = fitted
+    site.with_model(fitted, None, storage="retention_days = 40", refit="window_days = 30")
+    site.fill(readings_of(park, history.between(history.first, model.end)))
+    with looping(site) as loop:
+        loop.next()
+    assert site.stored()[0].time == (model.end - 1 - 40 * 144) * 600
+
+
+@pytest.mark.parametrize(("days", "kinds"), [(14, []), (16, ["old_model"])])
+def test_a_model_that_is_long_overdue_is_named(site, fitted, days, kinds):
+    site.fill(site.with_model(fitted, None, live=days * 144))
+    with looping(site) as loop:
+        payload = loop.next()
+    assert [reason.split(":")[0] for reason in payload["reasons"]] == kinds
+    assert payload["mode"] == ("degraded" if kinds else "normal")
+
+
+def test_the_ledger_is_stored_and_a_new_model_files_its_own_checks(site, fitted):
+    model = fitted[2]
+    site.fill(site.with_model(fitted, None, live=4 * 144))
+    with looping(site) as loop:
+        loop.next()
+        before = load_ledger(loop.store.db, 600)
+        pool = replace(model.paper.pool, residuals=0.2 * model.paper.pool.residuals)
+        narrow = replace(model, id="narrow", paper=replace(model.paper, pool=pool))
+        ModelFolder(site.folder / "state").put(narrow, {})
+        assert loop.next()["model"] == "narrow"
+        after = load_ledger(loop.store.db, 600)
+    assert before.scores.keys() == after.scores.keys() != set()
+    assert any((after.scores[k] != before.scores[k]).any() for k in before.scores)
+
+
+def test_a_model_of_another_park_is_passed_over(site, fitted):
+    site.with_model(fitted, None)
+    model = fitted[2]
+    other = replace(model, id="other", park=replace(model.park, rated_kw=(900.0, 900.0)))
+    ModelFolder(site.folder / "state").put(other, {})
+    with looping(site) as loop:
+        assert loop.next()["model"] == model.id

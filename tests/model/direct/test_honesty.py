@@ -1,0 +1,91 @@
+"""What is learned must not come from what the forecast could not have known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.support.parks import RATED_KW, simulated_park, weather_runs
+from windcast_model import training
+from windcast_model.direct import blend
+from windcast_model.forecaster import Forecaster
+from windcast_model.paper.fit import FitContext, Trial, fit_paper
+from windcast_model.parts import Parts
+from windcast_model.weather import Weather
+
+PARK, HISTORY = simulated_park(90, turbines=1, step_seconds=3600)
+END = HISTORY.first + 70 * 24
+
+
+def day_ahead(model, history, runs):
+    """The median's mean error and the 80 % band's coverage, 24 h ahead, after the model's end."""
+    forecaster = Forecaster(
+        PARK, model, history.between(history.first, END), Weather(runs), calibrating=False
+    )
+    errors, hits = [], []
+    for end in range(END + 7, history.end - 24, 7):
+        forecaster.update(history.between(end - 7, end))
+        low, median, high = (
+            forecaster.forecast(100).power_summary([0.1, 0.5, 0.9]).quantiles[:, 23, 0]
+        )
+        truth = history.power[end + 23 - history.first, 0]
+        errors.append(abs(median - truth))
+        hits.append(low - 2 <= truth <= high + 2)
+    return np.mean(errors) / RATED_KW, np.mean(hits)
+
+
+def test_a_meter_without_wind_speeds_gains_from_weather():
+    runs = weather_runs(PARK, HISTORY)
+    meter = replace(HISTORY, wind_speed=np.nan * HISTORY.wind_speed)
+    model = training.fit(PARK, meter.between(meter.first, END), Weather(runs))
+    assert day_ahead(model, meter, runs)[0] < 0.6 * day_ahead(model, meter, [])[0]
+
+
+def test_runs_that_are_right_only_at_the_last_moment_earn_no_trust_a_day_ahead():
+    rng, runs = np.random.default_rng(0), weather_runs(PARK, HISTORY, every_hours=6)
+    for run in runs:
+        run.wind_speed[6:] = rng.choice(runs[0].wind_speed, len(run.wind_speed[6:]))
+    model = training.fit(PARK, HISTORY.between(HISTORY.first, END), Weather(runs))
+    error, coverage = day_ahead(model, HISTORY, runs)
+    assert error < 1.1 * day_ahead(model, HISTORY, [])[0]
+    assert coverage > 0.65
+
+
+def test_a_trial_fit_learns_nothing_from_its_held_out_days():
+    held_out = np.arange(len(HISTORY)) // (4 * 24) % 2 == 1
+    noisy = np.random.default_rng(0).uniform(0, 14, HISTORY.power.shape)
+    readings = Parts(
+        np.where(held_out[:, None], noisy, HISTORY.wind_speed), HISTORY.power / RATED_KW
+    )
+    model = fit_paper(PARK, HISTORY.first, readings, FitContext(), Trial("trial", held_out))
+    terms = model.terms[(model.terms["equation"] == 0) & (model.terms["lag"] == 1)]
+    assert terms["coefficient"][terms["diurnal"] == 0].sum() == pytest.approx(
+        np.exp(-1 / 8), abs=0.15
+    )
+
+
+def test_each_trial_forecasts_only_on_days_that_it_held_out(monkeypatch):
+    held, asked, fit, forecast = {}, {}, blend.fit_paper, blend._forecast_inflow
+
+    def noting_fit(park, first, readings, context, trial=None):
+        model = fit(park, first, readings, context, trial)
+        held[id(model)] = trial.held_out
+        return model
+
+    def noting_forecast(model, past, readings, origins):
+        asked[id(model)] = origins
+        return forecast(model, past, readings, origins)
+
+    monkeypatch.setattr(blend, "fit_paper", noting_fit)
+    monkeypatch.setattr(blend, "_forecast_inflow", noting_forecast)
+    training.fit(PARK, HISTORY.between(HISTORY.first, HISTORY.first + 32 * 24))
+    assert [held[model][origins].all() for model, origins in asked.items()] == [True, True]
+
+
+@pytest.mark.parametrize(("days_without", "kept"), [(3, True), (20, False)])
+def test_weather_that_was_given_up_is_dropped(days_without, kept):
+    runs = [
+        r for r in weather_runs(PARK, HISTORY) if r.available_at < (END - 24 * days_without) * 3600
+    ]
+    model = training.fit(PARK, HISTORY.between(HISTORY.first, END), Weather(runs))
+    assert (model.blend.weather is not None) == kept
