@@ -218,3 +218,10 @@ def test_one_simulation_gives_each_method_its_own_forecast(fitted):
     for method, shared in zip(("windcast", "paper"), together, strict=True):
         alone = Forecaster(park, model, history, method=method).forecast(100)
         np.testing.assert_allclose(shared.power, alone.power, atol=0.01)
+
+
+def test_a_stray_few_wind_speeds_make_no_wind_forecast():
+    park, history = simulated_park(30, turbines=1, step_seconds=3600)
+    history.wind_speed[:-72] = np.nan
+    forecast = Forecaster(park, training.fit(park, history, method="paper"), history).forecast(100)
+    assert (forecast.wind_speed, forecast.mode) == (None, Mode.NORMAL)

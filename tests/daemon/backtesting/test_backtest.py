@@ -138,11 +138,18 @@ class Apart(Workers):
 def test_a_time_between_refits_that_outlasts_the_ledger_gives_the_same_on_any_cores(monkeypatch):
     monkeypatch.setattr(calibration, "KEPT_DAYS", 6)
     monkeypatch.setattr(runner, "ORIGINS_PER_TASK", 4)
-    park, history = simulated_park(48, turbines=1, step_seconds=3600)
-    settings = plan.Settings(["windcast"], every=25 * 3600, refit_every=500 * 86400, paths=100)
+    park, history = simulated_park(68, turbines=1, step_seconds=3600)
+    settings = plan.Settings(
+        ["windcast"],
+        start=(history.first + 22 * 24) * 3600,
+        every=49 * 3600,
+        refit_every=500 * 86400,
+        paths=100,
+    )
     planned = plan.make_plan(park, history, settings)
     one, several = (
-        runner.run(planned, history, Weather(), workers, lambda *_: None).predictions["windcast"]
+        runner.run(planned, history, Weather(), workers, lambda *_: None)
         for workers in (Workers(), Apart())
     )
-    np.testing.assert_array_equal(one.power, several.power)
+    np.testing.assert_array_equal(*(r.predictions["windcast"].power for r in (one, several)))
+    assert min(one.ledger.scores) < planned.origins[0] + calibration.CHECK_EVERY_HOURS

@@ -90,3 +90,12 @@ def test_a_model_that_was_put_in_use_meanwhile_stays(attempt, site, fitted, monk
     with pytest.raises(RefusedError, match="meanwhile"):
         attempt()
     assert attempt.current() == "chosen"
+
+
+@pytest.mark.parametrize(("method", "due"), [("windcast", True), ("paper", False)])
+def test_a_model_without_a_blend_is_fitted_again_when_one_is_wanted(site, fitted, method, due):
+    site.with_model(fitted, None, forecast=f'method = "{method}"')
+    model, notes = fitted[2], {"imports": 1, "due": fitted[2].end, "method": "paper"}
+    with site.store() as store:
+        request = Timetable(load_config(site.config), store).due(model.end - 1, model.id, notes)
+    assert bool(request) == due

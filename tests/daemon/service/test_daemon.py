@@ -48,3 +48,11 @@ def test_a_model_of_another_park_is_passed_over(site, fitted):
     ModelFolder(site.folder / "state").put(other, {})
     with looping(site) as loop:
         assert loop.next()["model"] == model.id
+
+
+def test_a_system_clock_years_ahead_deletes_nothing(site, fitted):
+    site.with_model(fitted, None, clock="wall", storage="retention_days = 400")
+    before = site.stored()
+    with looping(site) as loop:
+        assert loop.next()["origin"] > "2022"
+    assert site.stored() == before

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from windcast.common.reading import Reading
-from windcast.storage.limits import replace_plan
+from windcast.storage.limits import replace_plan, stored_limits
 from windcast.storage.store import Store
+from windcast.storage.upkeep import prune
 from windcast_model.park import Park
 from windcast_model.products.limits import Limit
 
@@ -30,3 +31,11 @@ def test_the_history_marks_what_a_limit_may_have_held_down(tmp_path, minutes, po
         found = store.history(FIRST, FIRST + 4).is_planned
     assert np.flatnonzero(found[:, 0]).tolist() == planned
     assert not found[:, 1].any()
+
+
+def test_pruning_takes_the_limits_of_the_deleted_readings_along(tmp_path):
+    old, kept = Limit("A", 1000, 2000, 0), Limit("A", 1000, 9000, 5)
+    with Store(tmp_path, PARK) as store:
+        replace_plan(store.db, [old, kept], 0)
+        prune(store.db, 5000)
+        assert stored_limits(store.db, 0, 2**40) == [kept]

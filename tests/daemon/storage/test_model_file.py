@@ -45,7 +45,7 @@ def test_a_newer_format_is_named(fitted, tmp_path, monkeypatch):
         load_model(tmp_path / "m.npz")
 
 
-def test_the_shelf_keeps_the_last_few(fitted, tmp_path):
+def test_the_folder_keeps_the_last_few(fitted, tmp_path):
     folder = ModelFolder(tmp_path)
     for k in range(KEPT + 3):
         folder.put(dataclasses.replace(fitted[2], id=f"m{k}"), {})

@@ -46,6 +46,9 @@ def test_runs_that_are_right_only_at_the_last_moment_earn_no_trust_a_day_ahead()
     for run in runs:
         run.wind_speed[6:] = rng.choice(runs[0].wind_speed, len(run.wind_speed[6:]))
     model = training.fit(PARK, HISTORY.between(HISTORY.first, END), Weather(runs))
+    # At full weight, since the blend would cover up for a direct model that was misled.
+    direct = replace(model.blend.weather, weights=np.ones_like(model.blend.weather.weights))
+    model = replace(model, blend=replace(model.blend, weather=direct))
     error, coverage = day_ahead(model, HISTORY, runs)
     assert error < 1.1 * day_ahead(model, HISTORY, [])[0]
     assert coverage > 0.65

@@ -97,3 +97,19 @@ def test_annual_terms_are_used_only_when_every_season_was_seen(days, annual):
     wind = 8 + 1.5 * summer * np.sin(2 * np.pi * t / 24) + noise
     model = fit(park, Parts(wind[:, None], (wind / 20 + 0.01 * noise[::-1])[:, None]))
     assert model.terms["annual"].any() == annual
+
+
+def test_quiet_intervals_count_more_than_stormy_ones():
+    """The wind keeps 0.9 of itself while it is quiet, and 0.2 in spells of ten times the noise."""
+    rng, stormy = np.random.default_rng(5), np.arange(6000) // 300 % 4 == 0
+    wind = np.full(6000, 12.0)
+    for t in range(1, len(wind)):
+        keep, noise = (0.2, 2) if stormy[t] else (0.9, 0.2)
+        wind[t] = 12 + keep * (wind[t - 1] - 12) + noise * rng.normal()
+    park = Park(("A",), (1.0,), 3600)
+    readings = Parts(wind[:, None], wind[:, None] / 30 + 0.01 * rng.normal(size=(6000, 1)))
+    live = Filter(fit(park, readings), park, FIRST)
+    live.update(readings)
+    assert live.state[-70:, Series.WIND_RESIDUAL].std() < 1.08 * np.std(
+        wind[-70:] - 0.9 * wind[-71:-1]
+    )
