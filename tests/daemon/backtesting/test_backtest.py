@@ -7,7 +7,7 @@ import pytest
 import windcast
 from tests.support.parks import RATED_KW, simulated_park, table_of, weather_runs
 from windcast.backtesting import plan, runner
-from windcast_model import calibration
+from windcast_model import calibration, forecaster
 from windcast_model.park import Park
 from windcast_model.weather import Weather
 from windcast_model.workers import Workers
@@ -136,9 +136,11 @@ class Apart(Workers):
 
 
 def test_a_time_between_refits_that_outlasts_the_ledger_gives_the_same_on_any_cores(monkeypatch):
-    monkeypatch.setattr(calibration, "KEPT_DAYS", 6)
+    monkeypatch.setattr(calibration, "KEPT_DAYS", 10)
+    for module in (forecaster, runner):
+        monkeypatch.setattr(module, "MEMORY_DAYS", 3)
     monkeypatch.setattr(runner, "ORIGINS_PER_TASK", 4)
-    park, history = simulated_park(68, turbines=1, step_seconds=3600)
+    park, history = simulated_park(48, turbines=1, step_seconds=3600)
     settings = plan.Settings(
         ["windcast"],
         start=(history.first + 22 * 24) * 3600,
