@@ -3,7 +3,8 @@
     time, turbine, power[, wind_speed, wind_direction]
 
 Times name the start of an interval, and are UTC unless they say otherwise. Weather is a table of
-`available_at, time, wind_speed[, wind_direction]`.
+`available_at` and `time`, with `wind_speed`, `power` or both, and any of `source`, `member`,
+`wind_direction`, `temperature`, `humidity` and `pressure`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,12 +24,13 @@ from windcast.common.errors import InputError
 from windcast.inputs.history import frames
 from windcast.inputs.history.options import ReadOptions
 from windcast.inputs.history.reader import read_table
-from windcast.inputs.weather.files import runs_of, weather_table
+from windcast.inputs.weather.tables import table_runs
 from windcast.storage.model_file import load_model, save_model
 from windcast_model import forecast, forecaster, training
 from windcast_model.arrays import Floats
 from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
 from windcast_model.weather import Run, Weather
+from windcast_model.weather.runs import without_repeats
 from windcast_model.workers import on_threads
 
 
@@ -147,8 +149,8 @@ class Forecaster:
         if weather is not None:
             now = inner.origin * inner.park.step_seconds
             known = inner.weather.between(now - forecaster.MEMORY_DAYS * 86400, times.LATEST).runs
-            runs = {run.available_at: run for run in [*known, *_runs(weather)]}
-            inner.weather = Weather(runs.values())
+            runs = {run.key: run for run in [*known, *_runs(weather)]}
+            inner.weather = Weather(without_repeats(Weather(runs.values()).runs))
         inner.update(history)
 
     def forecast(self, paths: int = DEFAULT_PATHS) -> Forecast:
@@ -200,4 +202,4 @@ def backtest(
 
 
 def _runs(weather: pd.DataFrame | None) -> list[Run]:
-    return [] if weather is None else runs_of(weather_table(weather, "the weather table"))
+    return [] if weather is None else table_runs(weather, "the weather table")

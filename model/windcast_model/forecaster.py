@@ -8,7 +8,7 @@ import numpy as np
 from windcast_model import calibration
 from windcast_model.arrays import Floats, Mask, round_up
 from windcast_model.calibration import Ledger
-from windcast_model.direct.features import past_of
+from windcast_model.direct.blender import Blender
 from windcast_model.fallback import fallback_paths
 from windcast_model.forecast import DEFAULT_PATHS, Forecast, Mode
 from windcast_model.operation.outages import impose_outages
@@ -16,9 +16,9 @@ from windcast_model.operation.screening import LOOK_BACK, Screened, plausible, s
 from windcast_model.paper.model import Filter
 from windcast_model.park import History, Park
 from windcast_model.parts import Parts
-from windcast_model.reshape import reshape
 from windcast_model.training import LEAST_DAYS, Method, Model
 from windcast_model.weather import Weather
+from windcast_model.weather.feeds import feed_reasons
 
 # A forecast depends on the model, the ledger and this many days of readings. The filter has
 # forgotten its start long before, so one started this far back agrees with one that ran for years.
@@ -47,9 +47,9 @@ class Forecaster:
         if model is not None and model.park != park:
             raise ValueError("the model was fitted for other turbines, rated powers or step")
         self.park, self.model = park, model
-        self.weather = weather or Weather()
         self.ledger = Ledger() if ledger is None else ledger
         self._blend = model.blend if model and method == "windcast" else None
+        self.weather = weather or Weather()
         self._checking = calibrating and self._blend is not None
         self._memory = MEMORY_DAYS * park.per_day
         start = history.end - self._memory
@@ -67,6 +67,15 @@ class Forecaster:
     @property
     def origin(self) -> int:
         return self._recent.end - 1
+
+    @property
+    def weather(self) -> Weather:
+        return self._weather
+
+    @weather.setter
+    def weather(self, weather: Weather) -> None:
+        self._weather = weather
+        self._blender = Blender(self.model, weather) if self.model and self._blend else None
 
     def update(self, history: History) -> None:
         """Take later readings. Intervals that are skipped count as missing."""
@@ -109,20 +118,9 @@ class Forecaster:
         return screen(self._recent, self.park, self.model.curves)
 
     def _blend_into(self, paths: Parts, recent: Screened, factors: Floats | None = None) -> None:
-        """Reshape the paper's paths, and calibrate them."""
-        assert self.model and self._blend
-        paper, blend = self.model.paper, self._blend
-        first, direction = self._recent.first, self._recent.wind_direction
+        assert self.model and self._blender
         readings = recent.best_guess(self.model.curves)
-        past = past_of(self.park, first, readings, direction, paper.has_wind)
-
-        def remap(ranked: Floats) -> Floats:
-            blended = blend(ranked, past, self.weather)
-            return blended if factors is None else calibration.widened(blended, factors[:, 0])
-
-        reshape(paths, paper.has_wind, self.model.curves, paper.bounds, remap)
-        if factors is not None:
-            calibration.widen_turbines(self.park, paths.power, factors[:, 1], paper.bounds.power)
+        self._blender(paths, self._recent, readings, factors, self._rng().spawn(1)[0])
 
     def forecast(self, paths: int = DEFAULT_PATHS) -> Forecast:
         """The draws are seeded by the origin, so the same inputs give the same forecast."""
@@ -141,7 +139,7 @@ class Forecaster:
                 self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
                 self._blend_into(own, recent, self.ledger.factors(park, self.origin))
                 now = self.origin * park.step_seconds
-                reasons += self._blend.weather_reasons(self.weather, now)
+                reasons += feed_reasons(self._blend.feeds, self.weather, now)
             impose_outages(model.outages, recent, own.power, deepcopy(rng))
             reasons += self._sensor_reasons(Parts(recent.wind, recent.power), model.paper.has_wind)
             found.append(self._forecast_of(own, model.paper.has_wind, reasons))

@@ -1,51 +1,40 @@
-"""Moves joint paths to another distribution of the park's inflow, keeping each path's rank.
-
-Each turbine's power follows its wind along its power curve. In a park without wind speeds, each
-moves towards its bounds in proportion.
-"""
-
-from collections.abc import Callable
+"""Moves joint paths to other values of the park's mean wind or power, with all turbines along."""
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, kernel
+from windcast_model.arrays import Floats, kernel
 from windcast_model.operation.curve import SPEEDS
-from windcast_model.parts import Bounds, Parts, Range, inflow_part
+from windcast_model.parts import Bounds, Parts, Range
 
 FLAT_SPREAD = 0.03  # the scatter around the flat ends of the curve, where its middle has 0.53
+_KEY_RESOLUTION, _PATH_BITS = 2**23, 16
 
 
-def reshape(
-    paths: Parts, has_wind: bool, curves: Floats, bounds: Bounds, remap: Callable[[Floats], Floats]
-) -> None:
-    """Change the paths in place.
-
-    `remap` takes the sorted inflows (lead, path) and gives the ones that replace them.
-    """
-    inflow = paths.of(inflow_part(has_wind)).mean(axis=1)
-    order = (_order(inflow) + np.arange(0, inflow.size, inflow.shape[1])[:, None]).ravel()
-    target = np.empty_like(inflow)
-    target.ravel()[order] = remap(inflow.ravel()[order].reshape(inflow.shape)).ravel()
-    if has_wind:
-        ranges = bounds.wind.single(), bounds.power.single()
-        _follow_curves(paths.wind, paths.power, target - inflow, curves.astype(np.float32), *ranges)
-    else:
-        _move_shares(paths.power, inflow[:, None], target[:, None], bounds.power.single())
+def placed(ranked: Floats, keys: Floats) -> Floats:
+    """Sorted values (lead, path), dealt out so that the paths rank as their keys do."""
+    # A stable argsort, done faster as a sort of integers with the path in the low bits.
+    packed = np.floor(keys * _KEY_RESOLUTION).astype(np.int64) << _PATH_BITS
+    packed |= np.arange(keys.shape[1])
+    packed.sort(axis=1)
+    order = (packed & (2**_PATH_BITS - 1)) + np.arange(0, keys.size, keys.shape[1])[:, None]
+    target = np.empty(keys.shape, np.float32)
+    target.ravel()[order.ravel()] = ranked.ravel()
+    return target
 
 
-def _move_shares(power: Floats, inflow: Floats, target: Floats, bounds: Range) -> None:
-    low, high = bounds.low[:, None], bounds.high[:, None]
-    target = target.clip(low.mean(), high.mean())
-    down = ((inflow - target) / np.maximum(inflow - low.mean(), 1e-6)).clip(0, 1)
-    up = ((target - inflow) / np.maximum(high.mean() - inflow, 1e-6)).clip(0, 1)
+def follow_wind(paths: Parts, shift: Floats, curves: Floats, bounds: Bounds) -> None:
+    """Shift all turbines' wind, in place. Their power follows along their power curves."""
+    ranges = bounds.wind.single(), bounds.power.single()
+    _follow_curves(paths.wind, paths.power, shift, curves.astype(np.float32), *ranges)
+
+
+def follow_power(power: Floats, mean: Floats, target: Floats, bounds: Range) -> None:
+    """Move the turbines' mean to the target, in place. Each nears its bound in proportion."""
+    low, high = (bound[:, None] for bound in bounds.single())
+    mean, target = mean[:, None], target.clip(low.mean(), high.mean())[:, None]
+    down = ((mean - target) / np.maximum(mean - low.mean(), 1e-6)).clip(0, 1)
+    up = ((target - mean) / np.maximum(high.mean() - mean, 1e-6)).clip(0, 1)
     power += up * (high - power) - down * (power - low)
-
-
-def _order(inflow: Floats) -> Ints:
-    """A stable argsort, done faster as a sort of integers with the path in the low bits."""
-    keys = ((inflow + 1) * 2**23).astype(np.int64) << 16 | np.arange(inflow.shape[1])
-    keys.sort(axis=1)
-    return keys & 0xFFFF
 
 
 _PER_SPEED = np.float32(1 / SPEEDS[1])

@@ -89,7 +89,7 @@ def fit(
         paper = fit_paper(park, history.first, readings, context)
         if method == "windcast":
             past = past_of(park, history.first, readings, history.wind_direction, paper.has_wind)
-            blend = fit_blend(past, readings, weather or Weather(), context)
+            blend = fit_blend(past, readings, curves, weather or Weather(), context)
     last = np.datetime64((history.end - 1) * park.step_seconds, "s").item()
     direct = (
         [part.learners[0].coefficients for part in (blend.telemetry, blend.weather) if part]

@@ -13,12 +13,11 @@ from windcast.backtesting.plan import METHODS, Plan
 from windcast_model.arrays import Floats, Ints
 from windcast_model.baselines.protocol import Prediction
 from windcast_model.calibration import Ledger
-from windcast_model.direct.blend import LEAST_WEATHER_DAYS
 from windcast_model.forecast import Summary
 from windcast_model.forecaster import MEMORY_DAYS
 from windcast_model.park import History
 from windcast_model.training import Method, Model
-from windcast_model.weather import Weather
+from windcast_model.weather import Weather, consensus
 from windcast_model.workers import Workers
 
 ORIGINS_PER_TASK = 60
@@ -60,7 +59,7 @@ class Results:
         if self.has_weather and (blind := sum(blend.weather is None for blend in blends)):
             notes.append(
                 f"{blind} of the fits could not use the weather: they need runs for"
-                f" {LEAST_WEATHER_DAYS} days of their window, up to near its end."
+                f" {consensus.LEAST_DAYS} days of their window, which tell something about the power."
             )
         return notes
 

@@ -1,6 +1,7 @@
 """The explain command."""
 
 import math
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,13 +26,19 @@ def explain(
     config: ConfigPath = DEFAULT_CONFIG,
     turbine: Annotated[str | None, typer.Option(metavar="ID", help="Show only this one.")] = None,
 ) -> None:
-    """Show which terms the lasso kept, how stable each equation is, and the blend's weights."""
+    """Show which terms the lasso kept, how stable each equation is, and the sources' worth."""
     from windcast.config import load_config
     from windcast.storage.model_file import ModelFileError, load_model
     from windcast.storage.model_folder import ModelFolder
+    from windcast.storage.runs import newest_runs
+    from windcast.storage.store import Store
 
+    newest: dict[str, int] = {}
     if file is None:
-        folder = ModelFolder(load_config(config).storage.directory)
+        settings = load_config(config)
+        with Store(settings.storage.directory, settings.layout) as store:
+            newest = newest_runs(store.db)
+        folder = ModelFolder(settings.storage.directory)
         if (current := folder.current()) is None:
             raise InputError("there is no model yet; the daemon or `windcast fit` makes one")
         file = folder.path(current)
@@ -52,6 +59,7 @@ def explain(
         _print_terms(model, model.park.turbines.index(name))
     _print_stability(model)
     _print_blend(model)
+    _print_sources(model, newest)
 
 
 def _words(name: str) -> str:
@@ -104,3 +112,25 @@ def _print_blend(model: "Model") -> None:
         for k, lead in enumerate(model.blend.telemetry.learners[0].knots)
     ]
     print_table("The direct model's weight in the blend", ["lead", *used], rows)
+
+
+def _print_sources(model: "Model", newest: dict[str, int]) -> None:
+    from windcast.outputs.sources import source_states
+    from windcast_model.weather.feeds import source_label
+    from windcast_model.weather.stacking import KNOT_HOURS
+
+    rows = [
+        [
+            source_label(source.name),
+            f"{iso(source.newest)}, {duration(max(time.time() - source.newest, 0))} ago"
+            if source.newest
+            else "",
+            *(f"{source.worth[hours]:.2f}" if source.worth else "-" for hours in KNOT_HOURS),
+        ]
+        for source in source_states(model, newest)
+    ]
+    if rows:
+        title = "Each source's worth: its weight by lead; - is of no use, or too new to be learned"
+        print_table(
+            title, ["source", "newest run", *(f"{hours} h" for hours in KNOT_HOURS)], rows, left=2
+        )

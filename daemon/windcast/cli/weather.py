@@ -8,7 +8,6 @@ import typer
 from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
 from windcast.common.errors import InputError
 from windcast.common.terminal import progress_bar
-from windcast.common.times import iso
 
 
 def backfill(
@@ -20,27 +19,37 @@ def backfill(
     """Fetch archived weather forecasts from Open-Meteo, so that the next fit can use weather."""
     from windcast.config import load_config
     from windcast.inputs.weather import open_meteo
+    from windcast.inputs.weather.files import describe
     from windcast.storage.runs import stored_runs
     from windcast.storage.store import Store
+    from windcast_model.weather import Weather
+    from windcast_model.weather.feeds import source_label
 
     settings = load_config(config)
-    if settings.weather.open_meteo is None:
+    if (service := settings.weather.open_meteo) is None:
         raise InputError(f"{config} needs [weather.open_meteo], with latitude and longitude")
     until = int(time.time())
     start, near = until - days * 86400, open_meteo.BACKFILL_EVERY_HOURS * 3600
-    runs = []
-    with progress_bar("Fetching") as progress:
-        for batch in open_meteo.fetch_archived(settings.weather.open_meteo, start, until):
-            runs += batch
-            progress(len(runs) * near / (until - start))
-    if not runs:
-        raise InputError("Open-Meteo has no archived forecasts for that place, model and time")
     with Store(settings.storage.directory, settings.layout) as store:
+        unnamed = bool(store.meta.had_unnamed_weather)
+        requests, runs = open_meteo.requests(settings.weather, had_unnamed=unnamed), []
+        with progress_bar("Fetching") as progress:
+            for k, request in enumerate(requests):
+                for batch in open_meteo.fetch_archived(service, request, start, until):
+                    runs += batch
+                    reached = batch[-1].available_at if batch else start
+                    progress((k + (reached - start) / (until - start)) / len(requests))
+        if not runs:
+            raise InputError("Open-Meteo has no archived forecasts for that place, model and time")
         # A run that was fetched live is fresher than the archive, and must not be overlaid by it.
-        held = {run.available_at // near for run in stored_runs(store.db, start - near, until)}
-        new = [run for run in runs if not {run.available_at // near + k for k in (-1, 0)} & held]
+        held = {
+            (x.source, x.available_at // near) for x in stored_runs(store.db, start - near, until)
+        }
+        new = [
+            x for x in runs if not {(x.source, x.available_at // near + k) for k in (-1, 0)} & held
+        ]
         store.import_all([], new)
-    print(
-        f"The archive has {len(runs):,} runs from {iso(runs[0].available_at)} to"
-        f" {iso(runs[-1].available_at)}; {len(new):,} of them filled gaps in the store."
-    )
+    print(describe(Weather(runs).runs))
+    for name in sorted({name for x in requests for name in x.sources} - {x.source for x in runs}):
+        print(f"The archive has nothing of {source_label(name)}.")
+    print(f"The archive has {len(runs):,} runs; {len(new):,} of them filled gaps in the store.")

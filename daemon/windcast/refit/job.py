@@ -7,7 +7,7 @@ from windcast.common.errors import WindcastError
 from windcast.config import Config
 from windcast.storage.model_file import ModelFileError, load_model
 from windcast.storage.model_folder import ModelFolder
-from windcast.storage.runs import load_weather
+from windcast.storage.runs import TRAINING_SLOT_SECONDS, load_weather
 from windcast.storage.store import Store
 from windcast_model import gate, training
 from windcast_model.paper.head_start import HeadStart
@@ -43,7 +43,13 @@ def refit(
         window_end = gate.window_end(incumbent, end) if incumbent else end
         first = window_end - config.refit.window_days * park.per_day
         history = store.history(first, end)
-        weather = load_weather(store.db, first * park.step_seconds, end * park.step_seconds)
+        weather = load_weather(
+            store.db,
+            first * park.step_seconds,
+            end * park.step_seconds,
+            config.weather.ignored,
+            TRAINING_SLOT_SECONDS,
+        )
     # An import or a command asks for a fresh search.
     head_start = folder.head_start() if incumbent else HeadStart()
     model = training.fit(

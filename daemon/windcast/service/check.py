@@ -16,13 +16,14 @@ from windcast.config import Config
 from windcast.inputs.plans import parse_plan
 from windcast.inputs.telemetry.decoder import Decoder, Sample
 from windcast.inputs.telemetry.unit_check import power_unit_doubt
-from windcast.inputs.weather.messages import decode_run
+from windcast.inputs.weather.messages import decode_runs
 from windcast.refit.job import newest_end
 from windcast.service.intake import subscriptions
 from windcast.storage.model_file import load_model
 from windcast.storage.model_folder import ModelFolder
 from windcast.storage.store import Store
 from windcast_model.training import LEAST_DAYS
+from windcast_model.weather.feeds import source_label
 
 MOST_SHOWN = 20  # messages, and readings of one message
 MOST_SAMPLES = 100_000
@@ -96,8 +97,13 @@ def _read(
     topics, now = Topics(config), message.arrived
     try:
         if message.topic == topics.weather:
-            run = decode_run(message.payload, now, retained=message.retained, live=True)
-            return [f"read as weather from {iso(run.times[0])} to {iso(run.times[-1])}"], [], None
+            runs, _ = decode_runs(message.payload, now, retained=message.retained, live=True)
+            lines = [
+                f"read as weather from {iso(run.times[0])} to {iso(run.times[-1])},"
+                f" of source {source_label(run.source)} {run.member}".rstrip()
+                for run in runs[:MOST_SHOWN]
+            ]
+            return lines, [], None
         if message.topic == topics.availability:
             return (
                 [f"read as a plan of {len(parse_plan(message.payload, config.layout))} limits"],

@@ -49,7 +49,7 @@ class Daemon:
         self._reporter = Reporter(config, store, link, metrics, self._notifier)
         self._silence = SilenceWatch(config, link)
         self._health = StoreHealth(metrics)
-        self._imports = self._plans = -1  # the store's counts when they were last looked at
+        self._imports = self._other_changes = -1  # the store's counts when last looked at
         self._received = False  # whether the latest turn had messages to store
         self._last_upkeep = 0.0
         self._last_turn = time.monotonic()
@@ -121,12 +121,12 @@ class Daemon:
     def _follow_commands(self) -> None:
         """An import or a new plan may have come, also from another process."""
         meta = self._store.meta
-        imports, plans = meta.imports, meta.plans
+        imports, others = meta.imports, meta.plans + meta.weather_imports
         if imports != self._imports:
             self._clock.resume(self._store.newest(), meta.origin)
             self._clock.read(time.time(), time.monotonic())
-        if (imports, plans) != (self._imports, self._plans):
-            self._imports, self._plans = imports, plans
+        if (imports, others) != (self._imports, self._other_changes):
+            self._imports, self._other_changes = imports, others
             self._engine.invalidate()
 
     def _close(self) -> tuple[int | None, bool]:
@@ -199,4 +199,5 @@ class Daemon:
             messages=publisher.latest,
             model_end=model.end if model else None,
             skill=publisher.skill,
+            sources=self._reporter.sources,
         )

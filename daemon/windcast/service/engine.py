@@ -6,15 +6,17 @@ the stored readings.
 
 import logging
 import math
+from dataclasses import replace
 from typing import Any
 
 from windcast.common.times import LATEST
 from windcast.config import Config
+from windcast.outputs.sources import source_states
 from windcast.storage.checks import load_ledger, save_ledger
 from windcast.storage.limits import stored_limits
 from windcast.storage.model_file import ModelFileError, load_model, read_notes
 from windcast.storage.model_folder import ModelFolder
-from windcast.storage.runs import load_weather
+from windcast.storage.runs import load_weather, newest_runs
 from windcast.storage.store import Store
 from windcast_model import gate
 from windcast_model.forecast import Forecast
@@ -22,6 +24,7 @@ from windcast_model.forecaster import MEMORY_DAYS, Forecaster
 from windcast_model.products.limits import limited
 from windcast_model.training import Model
 from windcast_model.weather import Weather
+from windcast_model.weather.feeds import Feed
 
 log = logging.getLogger(__name__)
 
@@ -109,10 +112,21 @@ class Engine:
         checked = max([model.end if model else origin, *ledger.open, *ledger.scores])
         first = min(max(checked, oldest), origin) + 1 - self._memory
         history, method = self._store.history(first, origin + 1), self._config.forecast.method
+        model = model and self._with_stored_feeds(model)
         return Forecaster(self._park, model, history, self._weather(first), ledger, method)
 
     def _weather(self, first: int) -> Weather:
-        return load_weather(self._store.db, first * self._park.step_seconds, LATEST)
+        start = first * self._park.step_seconds
+        return load_weather(self._store.db, start, LATEST, self._config.weather.ignored)
+
+    def _with_stored_feeds(self, model: Model) -> Model:
+        """The model with the stored sources as its feeds, so that a dead one stays missed."""
+        if model.blend is None:
+            return model
+        states = source_states(model, newest_runs(self._store.db), self._config.weather.ignored)
+        learned = {feed.source: feed for feed in model.blend.feeds}
+        feeds = tuple(learned.get(x.name, Feed(x.name, x.late_hours, 0)) for x in states)
+        return replace(model, blend=replace(model.blend, feeds=feeds))
 
     def save_ledger(self) -> None:
         db = self._store.db

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 from windcast.broker.link import Link, Message
 from windcast.broker.topics import Topics
-from windcast.common.errors import quoted
+from windcast.common.errors import InputError, quoted
 from windcast.common.fields import Reason, RejectedError
 from windcast.common.reading import Reading
 from windcast.config import Config
 from windcast.inputs.plans import parse_plan
 from windcast.inputs.telemetry.averaging import Averager, whole_readings
 from windcast.inputs.telemetry.decoder import Decoder, Sample
-from windcast.inputs.weather.messages import decode_run
+from windcast.inputs.weather.messages import Delivery, decode_runs
 from windcast.inputs.weather.poller import Fetched
 from windcast.service.clock import ParkClock
 from windcast.service.metrics import Metrics
@@ -31,7 +31,7 @@ MOST_SAMPLES = 20_000  # in one transaction; further messages wait for the next
 class _Batch:
     messages: list[Message] = field(default_factory=list)
     samples: list[Sample] = field(default_factory=list)
-    runs: list[Run] = field(default_factory=list)
+    weather: list[Delivery] = field(default_factory=list)
     plans: list[tuple[Message, list[Limit]]] = field(default_factory=list)
     after_a_break: bool = False
 
@@ -88,15 +88,15 @@ class Intake:
         while self._unread and len(batch.samples) < MOST_SAMPLES:
             self._read(self._unread.pop())
         while not self._fetched.empty():
-            if run := self._fetched.get():
-                batch.runs.append(run)
+            if runs := self._fetched.get():
+                batch.weather.append(Delivery(runs, dated=False))
             else:
                 self._metrics.weather_errors.inc()
         averages = self._decoder.averages
         now = self._clock.now if self._clock.is_live else None
         if not (
             batch.messages
-            or batch.runs
+            or batch.weather
             or (averages and (batch.after_a_break or self._averager.due(now)))
         ):
             return None
@@ -112,7 +112,7 @@ class Intake:
                 reported = [
                     (s.turbine, int(s.time)) for s in batch.samples if s.quantity == "power"
                 ]
-            taken = Taken(self._store.add(readings), reported, add_runs(db, batch.runs))
+            taken = Taken(self._store.add(readings), reported, self._add_weather(batch.weather))
             for message, limits in batch.plans:
                 take_message(db, message.payload, limits, self._clock.present(), message.retained)
             if (sparkplug := self._decoder.sparkplug) and sparkplug.changed:
@@ -127,6 +127,16 @@ class Intake:
             sparkplug.changed, sparkplug.requests = False, []
         return taken
 
+    def _add_weather(self, deliveries: list[Delivery]) -> list[Run]:
+        added = []
+        for runs, dated in deliveries:
+            try:
+                added += add_runs(self._store.db, runs, dated=dated)
+            except InputError as error:
+                self._metrics.rejected.labels(Reason.TOO_LARGE).inc()
+                log.warning("refused a weather run: %s", error)
+        return added
+
     def _read(self, message: Message) -> None:
         batch, topics, clock = self._batch, self._topics, self._clock
         batch.messages.append(message)
@@ -137,10 +147,10 @@ class Intake:
         try:
             if message.topic == topics.weather:
                 if message.payload:  # an empty one only clears the retained run
-                    run = decode_run(
+                    delivery = decode_runs(
                         message.payload, clock.now, retained=message.retained, live=clock.is_live
                     )
-                    batch.runs.append(run)
+                    batch.weather.append(delivery)
             elif message.topic == topics.availability:
                 batch.plans.append((message, parse_plan(message.payload, self._store.park)))
             else:

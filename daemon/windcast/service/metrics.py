@@ -15,8 +15,10 @@ from prometheus_client import (
 from windcast.common.fields import Reason
 from windcast.common.version import __version__
 from windcast.config import Config
+from windcast.outputs.sources import SourceState
 from windcast.refit.supervisor import REFIT_RESULTS
 from windcast_model.forecast import Mode
+from windcast_model.weather.feeds import source_label
 
 
 class Metrics:
@@ -41,6 +43,15 @@ class Metrics:
 
         self.weather = self._gauge(
             "last_weather_timestamp_seconds", "When the newest weather run became available."
+        )
+        self._source_run = self._gauge(
+            "source_last_run_timestamp_seconds", "When its newest run became available.", "source"
+        )
+        self._source_late = self._gauge(
+            "source_late_after_seconds", "The age from which its newest run is late.", "source"
+        )
+        self._source_worth = self._gauge(
+            "source_worth_ratio", "Its weight among the sources.", "source", "lead_seconds"
         )
         self.weather_errors = self._counter("weather_fetch_errors", "Failed weather fetches.")
 
@@ -85,6 +96,16 @@ class Metrics:
         for result in REFIT_RESULTS:
             self.refits.labels(result)
         self.connected.set(0)
+
+    def show_sources(self, sources: list[SourceState]) -> None:
+        for gauge in (self._source_run, self._source_late, self._source_worth):
+            gauge.clear()
+        for source in sources:
+            name = source_label(source.name)
+            self._source_run.labels(name).set(source.newest or math.nan)
+            self._source_late.labels(name).set(3600 * source.late_hours)
+            for hours, weight in (source.worth or {}).items():
+                self._source_worth.labels(name, 3600 * hours).set(weight)
 
     def note_refit(self, result: str, seconds: float) -> None:
         self.refits.labels(result).inc()

@@ -8,9 +8,10 @@ from windcast.broker.topics import Topics
 from windcast.common.version import __version__
 from windcast.config import Config
 from windcast.outputs.payloads import Payload, encode
+from windcast.outputs.sources import SourceState, source_states
 from windcast.service.metrics import Metrics
 from windcast.service.notify import Notifier
-from windcast.storage.runs import newest_run
+from windcast.storage.runs import newest_runs
 from windcast.storage.store import Store
 from windcast_model.training import Model
 
@@ -25,6 +26,8 @@ class Reporter:
         self._metrics, self._notifier = metrics, notifier
         self._topic = Topics(config).status
         self.status: Payload = {}
+        self.sources: list[SourceState] = []
+        self._sources_of: object = None
 
     def send_status(self, forecast_state: Payload, *, refitting: bool) -> None:
         status = {"state": "online", "park": self._config.park.name, "version": __version__}
@@ -42,7 +45,12 @@ class Reporter:
         for turbine in park.turbines:
             interval = newest.get(turbine, math.nan)
             metrics.last_reading.labels(turbine).set(interval * park.step_seconds)
-        metrics.weather.set(newest_run(self._store.db) or math.nan)
+        runs = newest_runs(self._store.db)
+        if (model and model.id, runs) != self._sources_of:
+            self._sources_of = model and model.id, runs
+            self.sources = source_states(model, runs, self._config.weather.ignored)
+            metrics.weather.set(max(runs.values(), default=math.nan))
+            metrics.show_sources(self.sources)
 
     def sign_off(self) -> None:
         self._link.outbox.put(self._topic, offline_status(self._config, "stopped"))

@@ -8,6 +8,7 @@ from windcast.broker.link import Link
 from windcast.broker.topics import Topics
 from windcast.common.version import __version__
 from windcast.config import Config
+from windcast.inputs.weather.open_meteo import requests
 from windcast.inputs.weather.poller import polling
 from windcast.service.daemon import Daemon
 from windcast.service.intake import subscriptions
@@ -37,7 +38,8 @@ def run(config: Config, stop: threading.Event) -> None:
         link.obsolete = [topic for topic in earlier if topic not in filters]
         if not filters.keys() <= set(earlier):
             store.meta.filters = [*link.obsolete[-MOST_OBSOLETE_FILTERS:], *filters]
-        fetched = stack.enter_context(polling(config.weather.open_meteo))
+        wanted = requests(config.weather, had_unnamed=bool(store.meta.had_unnamed_weather))
+        fetched = stack.enter_context(polling(config.weather.open_meteo, wanted))
         daemon = Daemon(config, store, link, metrics, fetched)
         store.db.wait_for_writers(seconds=2)  # an import must not hold up the loop
         stack.enter_context(

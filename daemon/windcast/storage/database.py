@@ -38,6 +38,18 @@ MIGRATIONS = (
             id INTEGER PRIMARY KEY, turbine INTEGER, start INTEGER, open INTEGER,
             UNIQUE (turbine, start))""",
     ),
+    (
+        "ALTER TABLE weather RENAME TO unnamed_weather",
+        """CREATE TABLE weather (
+            available_at INTEGER, source TEXT, member TEXT, run BLOB NOT NULL,
+            UNIQUE (source, member, available_at))""",
+        "CREATE INDEX weather_by_time ON weather (available_at)",
+        "INSERT INTO weather SELECT available_at, '', '', run FROM unnamed_weather",
+        "DROP TABLE unnamed_weather",
+        "CREATE TABLE sources (newest INTEGER, source TEXT, member TEXT, UNIQUE (source, member))",
+        "INSERT INTO sources SELECT max(available_at), '', '' FROM weather GROUP BY source",
+        "INSERT INTO meta SELECT 'had_unnamed_weather', 1 FROM sources",
+    ),
 )
 
 

@@ -36,9 +36,11 @@ class Meta:
         self.db = db
 
     step_seconds = _Entry(0)  # of the stored readings
+    had_unnamed_weather = _Entry(0)  # 1 if the store held runs before sources had names
 
     # Counts that rise with each change, by which the daemon notices another process's work.
     imports = _Entry(0)
+    weather_imports = _Entry(0)  # of too few runs to be worth a refit
     plans = _Entry(0)
     imported_until = _Entry(0)  # seconds; the grid of refits starts here
     plan_message = _Entry("")  # the digest of the last plan that came from the broker

@@ -17,10 +17,11 @@ import numpy as np
 
 from windcast.common.errors import WindcastError
 from windcast.storage.atomic import replacing
+from windcast.storage.model_formats import upgrade_from_1
 from windcast_model.parts import Bounds, Parts
 from windcast_model.training import Model
 
-FORMAT = 1
+FORMAT = 2
 _METADATA = "metadata.json"
 _PACKED = (Parts, Bounds)  # stored as one array each
 
@@ -61,7 +62,10 @@ def _read(path: Path, *, with_arrays: bool) -> Any:
                 return metadata["notes"]
             if damaged := archive.zip.testzip():
                 raise ValueError(f"bad checksum in {damaged}")
-            return _join(Model, metadata["model"], archive)
+            arrays = {name: archive[name] for name in archive if name != _METADATA}
+        if metadata["format"] == 1:
+            upgrade_from_1(metadata["model"], arrays)
+        return _join(Model, metadata["model"], arrays)
     except OSError as error:
         raise ModelFileError(f"cannot read the model {path}: {error.strerror or error}") from None
     except (

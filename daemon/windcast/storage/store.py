@@ -16,6 +16,8 @@ from windcast_model.park import History, Park
 from windcast_model.products.limits import mark_planned
 from windcast_model.weather import Run
 
+REFIT_WEATHER_DAYS = 7  # an import with runs of fewer days waits for the next regular refit
+
 # A value that a later message leaves out stays as it was.
 _MERGE = (
     "ON CONFLICT (time, turbine) DO UPDATE SET "
@@ -87,7 +89,10 @@ class Store:
             changed = db.run(f"INSERT INTO readings SELECT * FROM staged WHERE 1 {_MERGE}")
             for time, turbine in newest:
                 self._note_newest(time, turbine)
-            if add_runs(db, runs) or changed:
+            days = {run.available_at // 86400 for run in add_runs(db, runs)}
+            if days:
+                self.meta.weather_imports += 1
+            if changed or len(days) >= REFIT_WEATHER_DAYS:
                 self.meta.imports += 1
                 ((last,),) = db.rows("SELECT coalesce(max(newest), 0) FROM turbines")
                 self.meta.imported_until = last + self.park.step_seconds

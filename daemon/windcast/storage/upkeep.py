@@ -44,6 +44,7 @@ def prune(db: Database, before: int) -> int:
     before = min(before, (oldest or before) + DAYS_PRUNED_AT_ONCE * 86400)
     with db.transaction():
         db.run("DELETE FROM weather WHERE available_at < ?", before - 7 * 86400)
+        db.run("DELETE FROM sources WHERE newest < ?", before - 7 * 86400)
         db.run("DELETE FROM limits WHERE until < ?", before)
         return db.run("DELETE FROM readings WHERE time < ?", before)
 

@@ -76,6 +76,13 @@ function showStatus() {
   }));
   fillTable("limits", ["planned limit", "from", "until", "at most"], status.limits.map((limit) =>
     [limit.turbine ?? "grid connection", when(limit.from), when(limit.until), scaled(limit.max_kw, "W")]));
+  byId("sources-section").hidden = !status.sources.length;
+  fillTable("sources", ["source", "newest run", "worth at 12 h", "at 24 h"], status.sources.map((source) => [
+    source.source,
+    [source.available_at ? `${span(source.age_seconds)} ago` : "none", source.late ? "late" : ""],
+    ...[12, 24].map((hours) =>
+      source.worth ? percent(source.worth.find((row) => row.lead_seconds === 3600 * hours).weight) : "not learned"),
+  ]));
   fillTable(
     "skill",
     ["lead", "error, of rated", "better than persistence", "in the 80 % band"],

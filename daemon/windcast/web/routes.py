@@ -122,6 +122,7 @@ def _status(config: Config, daemon: Snapshot) -> dict[str, Any]:
         ],
         "limits": plan_entries(limits),
         "skill": daemon.skill,
+        "sources": [source.payload(present) for source in daemon.sources],
     }
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from windcast.outputs.sources import SourceState
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -19,3 +21,4 @@ class Snapshot:
     messages: Mapping[str, bytes]  # the latest, by name
     model_end: int | None
     skill: list[dict[str, Any]]
+    sources: list[SourceState]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ from windcast_model.forecast import with_mean, with_total
 from windcast_model.operation.screening import plausible
 from windcast_model.park import History, Park
 from windcast_model.weather import Weather
+from windcast_model.weather.outlook import HOURS_BEFORE, LEAD_HOURS, NO_RUN_HOURS, outlook
 
 DEPTH = 64  # intervals up to an origin that a baseline sees
 POWER, WIND = 0, 1
@@ -62,12 +64,27 @@ class Origins:
         return np.asarray(self._values[rows, variable, turbine])
 
     def weather_speed(self, lead: int) -> Floats | None:
-        """The wind speed forecast for a lead by the newest run at each origin."""
+        """The sources' mean wind speed at a lead, by their newest runs in each origin's hour."""
         if not self._weather:
             return None
+        speeds, moment = self._speeds
         seconds = self.intervals * self.park.step_seconds
-        target = seconds + (lead + 0.5) * self.park.step_seconds
-        return self._weather.outlook(self._weather.newest(seconds), target).speed
+        position = (seconds % 3600 + (lead + 0.5) * self.park.step_seconds) / 3600 + HOURS_BEFORE
+        hour = position.astype(np.int64)
+        before, after = speeds[moment, hour], speeds[moment, hour + 1]
+        return np.asarray(before + (position - hour) * (after - before))
+
+    @cached_property
+    def _speeds(self) -> tuple[Floats, Ints]:
+        hours = self.intervals * self.park.step_seconds // 3600
+        hours, moment = np.unique(hours, return_inverse=True)
+        total, count = np.zeros((2, len(hours), len(LEAD_HOURS)))
+        for signal in self._weather.tracks:
+            if signal.quantity == "wind_speed":
+                seen = outlook(self._weather, signal, 3600 * hours)
+                total += seen.value
+                count += seen.beyond_hours < NO_RUN_HOURS
+        return total / np.maximum(count, 1), moment
 
 
 @dataclass(frozen=True)

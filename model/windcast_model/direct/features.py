@@ -1,14 +1,16 @@
 """What the direct model knows at an origin. Nothing here looks past it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, carry_forward, fill, kernel, known_mean
+from windcast_model.arrays import Floats, Ints, carry_forward, fill, kernel, known_mean, run_length
+from windcast_model.operation.curve import expected_power
 from windcast_model.park import Park
 from windcast_model.parts import Parts, inflow_part
 
 HALF_LIVES_HOURS = (0.5, 2, 8, 24, 96)
+LONGEST_CALM_HOURS = 6  # with every anemometer at exactly zero
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,15 @@ class Past:
     inflow: Floats
     direction: Floats  # (interval, east or north): the mean unit vector
     has_wind: bool
+    believed: Floats  # the inflow without long runs of exact zeros, which may be a dead link
+    shortfall: Floats | None = None  # for power beside wind speeds: its angle less the curves'
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.inflow)
+
+    def middle(self, rows: Ints) -> Ints:
+        return self.seconds(rows) + self.park.step_seconds // 2
 
     def plain(self, inflow: Floats) -> Floats:
         """A inflow as m/s, or as a share of rated power."""
@@ -55,8 +66,22 @@ def past_of(park: Park, first: int, readings: Parts, direction: Floats, has_wind
     vector = known_mean(np.stack([np.sin(angle), np.cos(angle)], axis=1), axis=2)
     inflow = known_mean(readings.of(inflow_part(has_wind)), axis=1)
     if not has_wind:
-        inflow = np.arcsin(np.sqrt(inflow.clip(0, 1)))
-    return Past(park, first, inflow, vector, has_wind)
+        inflow = _angle(inflow)
+    dead = run_length(known_mean(readings.wind, axis=1) == 0) > park.steps(hours=LONGEST_CALM_HOURS)
+    return Past(park, first, inflow, vector, has_wind, np.where(dead, np.nan, inflow))
+
+
+def power_past_of(wind: Past, readings: Parts, curves: Floats) -> Past:
+    """The same park by its power. A turbine that is held back counts with what its wind allows."""
+    allowed = expected_power(curves, readings.wind)
+    angle = _angle(known_mean(fill(readings.power, allowed), axis=1))
+    believed = np.where(np.isnan(wind.believed) & np.isfinite(wind.inflow), np.nan, angle)
+    shortfall = angle - _angle(known_mean(allowed, axis=1))
+    return replace(wind, inflow=angle, has_wind=False, believed=believed, shortfall=shortfall)
+
+
+def _angle(share: Floats) -> Floats:
+    return np.asarray(np.arcsin(np.sqrt(share.clip(0, 1))))
 
 
 def origin_features(past: Past, usual: float) -> Floats:
@@ -94,6 +119,8 @@ def telemetry_features(past: Past, usual: float, origins: Ints, leads: Ints) -> 
     cycle = clock_features(past.seconds(np.arange(len(past.inflow))))
     swing = past.inflow - usual - past.smoothed(past.inflow - usual, 24)
     recent = past.smoothed(cycle * swing[:, None], 120)[origins]
-    return np.column_stack(
-        [own, then, now[:, :2], then[:, :2] * own[:, :1], ((then - now) * recent).sum(axis=1)]
-    )
+    columns = [own, then, now[:, :2], then[:, :2] * own[:, :1], ((then - now) * recent).sum(axis=1)]
+    if past.shortfall is not None:
+        columns.append(np.nan_to_num(past.shortfall[origins]))
+        columns += [past.smoothed(past.shortfall, hours)[origins] for hours in (0.5, 4, 48)]
+    return np.column_stack(columns)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from windcast_model import network
 from windcast_model.arrays import Floats, Ints
-from windcast_model.direct import network
-from windcast_model.direct.network import Network
+from windcast_model.network import Network
 
 # As a share of the rows, at a lead of two days. It grows with the lead, since origins that are
 # closer than the lead repeat each other's errors.
@@ -68,5 +68,5 @@ def fit_learner(
         scale[k] = max(np.std(response[rows] - linear[rows]), 1e-6)
         error[rows] = (response[rows] - linear[rows]) / scale[k]
     inputs, rng = _inputs(x, linear, leads, knots, spread[0]), np.random.default_rng(seed)
-    net = network.train(inputs, error, rng, round(network.STEPS / thinness))
+    net = network.train(inputs, error, rng, round(network.QUANTILES.steps / thinness))
     return Learner(knots, centre, spread, coefficients, scale, net)

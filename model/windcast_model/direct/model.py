@@ -1,33 +1,35 @@
 """A direct model: an ensemble of learners, and its weight against the paper's model by lead."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, last_true
-from windcast_model.direct import weather_features
+from windcast_model.arrays import Floats, Ints, fill, last_true
+from windcast_model.direct import dependence
+from windcast_model.direct.briefing import Briefing, hourly_outcome, moments_of
 from windcast_model.direct.features import Past, telemetry_features
 from windcast_model.direct.learner import Learner, fit_learner, interpolation
-from windcast_model.direct.network import LEVELS
-from windcast_model.direct.weather_features import WeatherCurve
+from windcast_model.direct.weather_features import weather_features
+from windcast_model.network import LEVELS
 from windcast_model.park import Park
 from windcast_model.scoring import pinball
-from windcast_model.weather import Weather
+from windcast_model.weather import consensus
+from windcast_model.weather.consensus import FOLDS, Consensus, fit_consensus
+from windcast_model.weather.outlook import Outlook
+from windcast_model.weather.runs import Signal
 from windcast_model.workers import Workers
 
 KNOT_HOURS = (1 / 6, 1 / 3, 0.5, 1, 2, 3, 4.5, 7, 10, 14, 19, 24, 30, 36, 42, 48)
-FOLDS = 4
-FOLD_DAYS = 4  # origins go to the folds in turn, in blocks of this length
 MOST_ORIGINS = 7000  # closer ones add rows but no information
 AMPLE_DAYS = 150  # on less history the learners are held back in proportion
 FEWEST_PAIRS = 60  # at each lead, in each learner's training set
-# This share of the training pairs sees the weather as if runs had stopped up to two days earlier,
-# so that the learners know what an old run is worth.
-STALE_SHARE, STALE_HOURS = 0.1, 48
+TRUSTED = 0.9  # from this trust on, a time counts as covered by the weather
+LEAST_REACH_HOURS = 14
 # An even blend is hard to beat, so a weight of 0 or 1 has to win by this share of the loss.
 EVEN_PULL = 0.005
+UNTRIED_WEIGHT = 0.7  # of a model that has no trials to be weighed against
 _WEIGHTS = np.linspace(0, 1, 21)
 
 
@@ -36,8 +38,7 @@ def lead_knots(park: Park) -> Ints:
 
 
 def fold_of(past: Past, rows: Ints) -> Ints:
-    """By the calendar, so that tomorrow's refit has nearly the same folds."""
-    return (past.first + rows) // (FOLD_DAYS * past.park.per_day) % FOLDS
+    return consensus.fold_of(past.seconds(rows) // 3600)
 
 
 @dataclass(frozen=True)
@@ -51,101 +52,110 @@ class Trials:
 @dataclass(frozen=True)
 class DirectModel:
     usual: float  # the inflow's mean
-    response: WeatherCurve | None  # None for a model of telemetry alone
     learners: tuple[Learner, ...]
     weights: Floats  # (knot,): its share in the blend
+    consensus: Consensus | None = None  # None for a model of telemetry alone
+    reach: int | None = None  # the longest lead, in intervals, at which it mostly had weather
+    errors: Floats | None = None  # see `dependence`
 
-    def predict(self, past: Past, weather: Weather) -> tuple[Floats, Floats, Floats]:
+    def predict(self, past: Past, briefing: Briefing | None) -> tuple[Floats, Floats, Floats]:
         """From the past's end: quantiles (lead, level), weights, and the trust in the weather.
 
-        After a silence it forecasts from the last reading, at leads longer by that much.
+        After a silence it forecasts from the last reading, at leads longer by that much. After a
+        long one, the weather stands in for the readings.
         """
         end, knots = len(past.inflow) - 1, self.learners[0].knots
         origin = max(int(last_true(np.isfinite(past.inflow))[-1]), 0)
-        leads = end - origin + np.arange(1, past.park.horizon + 1)
-        origins = np.full(len(leads), origin)
-        now = past.seconds(np.full(len(leads), end))
-        features, trust = _features(past, self.usual, weather, self.response, origins, leads, now)
-        leads = np.minimum(leads, knots[-1])
+        silence, ahead = end - origin, np.arange(1, past.park.horizon + 1)
+        reach = self.reach or int(knots[-1])
+        if briefing and silence > reach:
+            expected = self.usual + briefing.latest(briefing.anomaly, past)
+            past, origin = replace(past, inflow=fill(past.inflow, expected)), end
+        origins, leads = np.full(len(ahead), origin), end - origin + ahead
+        features, trust = _features(
+            past, self.usual, briefing, origins, leads, np.full(len(ahead), end)
+        )
+        leads = np.minimum(silence + ahead, np.maximum(ahead, reach))
         quantiles = np.mean([learner(features, leads) for learner in self.learners], axis=0)
         weights = interpolation(leads, knots) @ self.weights
-        if self.response is None:  # it has not learned what a reading is worth after two days
-            weights *= np.exp(-(end - origin) / past.park.per_day)
+        fresh = np.exp(-silence / past.park.per_day)
+        # In a silence the paper's paths fade to the climate. Only the weather still knows better.
+        weights = 1 - fresh * (1 - weights) if briefing else fresh * weights
         return self.usual + quantiles, weights, trust
 
 
 def _features(
-    past: Past,
-    usual: float,
-    weather: Weather,
-    response: WeatherCurve | None,
-    origins: Ints,
-    leads: Ints,
-    known_at: Ints,
+    past: Past, usual: float, briefing: Briefing | None, origins: Ints, leads: Ints, now: Ints
 ) -> tuple[Floats, Floats]:
     features = telemetry_features(past, usual, origins, leads)
-    if response is None:
+    if briefing is None:
         return features, np.ones(len(leads))
-    more, trust = weather_features.weather_features(
-        past, usual, weather, response, origins, leads, weather.newest(known_at)
-    )
+    moment = briefing.newest(past.seconds(now))
+    more, trust = weather_features(past, usual, briefing, origins, leads, moment)
     return np.column_stack([features, more]), trust
 
 
-def fit_direct(
-    past: Past, weather: Weather, trials: Trials, workers: Workers
+def fit_with_weather(
+    past: Past, outlooks: Mapping[Signal, Outlook], trials: Trials | None, workers: Workers
 ) -> DirectModel | None:
-    """With weather if there is any. None if there are too few pairs of origin and outcome."""
-    knots, rng = lead_knots(past.park), np.random.default_rng(0)
-    usable = np.isfinite(past.inflow)
-    if weather:
-        usable &= weather_features.latest_outlook(past, weather).beyond_hours < 1
+    """None if no signal is of use. The outlooks are those of `moments_of(past)`."""
+    moments, usual = moments_of(past), float(np.nanmean(past.inflow))
+    fitted = fit_consensus(outlooks, moments, hourly_outcome(past, moments) - usual, workers)
+    if fitted is None:
+        return None
+    agreed, opinion = fitted
+    briefing = Briefing.of(past, usual, agreed.unit, moments, opinion)
+    model = fit_direct(past, trials, workers, briefing)
+    if model is None:
+        return None
+    expected = usual + briefing.latest(briefing.anomaly, past, dependence.LEAD_HOURS)
+    covered = briefing.latest(opinion.trust, past, dependence.LEAD_HOURS) > TRUSTED
+    errors = None
+    if (
+        covered & np.isfinite(past.believed)
+    ).sum() > dependence.FEWEST_HORIZONS * past.park.horizon:
+        errors = dependence.error_record(expected[covered], past.believed[covered])
+    return replace(model, consensus=agreed, errors=errors)
+
+
+def fit_direct(
+    past: Past, trials: Trials | None, workers: Workers, briefing: Briefing | None = None
+) -> DirectModel | None:
+    """None if there are too few pairs of origin and outcome."""
+    knots, usable = lead_knots(past.park), np.isfinite(past.inflow)
+    usual = float(past.inflow[usable].mean())
+    if briefing:
+        any_weather = briefing.opinion.trust.max(axis=1) > TRUSTED
+        usable &= any_weather[briefing.newest(past.seconds(np.arange(len(usable))))]
     rows = np.flatnonzero(usable)
     origins, leads = _pairs(past, rows[:: len(rows) // MOST_ORIGINS + 1], knots)
     fold = fold_of(past, origins)
-    if (
-        min(np.sum((leads == knot) & (fold != k)) for knot in knots for k in range(FOLDS))
-        < FEWEST_PAIRS
-    ):
+    counts = [np.sum((leads == knot) & (fold != k)) for knot in knots for k in range(FOLDS)]
+    if min(counts) < FEWEST_PAIRS:
         return None
-    usual = float(past.inflow[usable].mean())
-    response = weather_features.fit_response(past, usual, weather) if weather else None
-    delay = (rng.random(len(origins)) < STALE_SHARE) * rng.integers(
-        STALE_HOURS * 3600, size=len(origins)
-    )
-    features, _ = _features(
-        past, usual, weather, response, origins, leads, past.seconds(origins) - delay
-    )
+    features, trust = _features(past, usual, briefing, origins, leads, origins)
     outcome = past.inflow[origins + leads] - usual
-
     thinness = max(1.0, AMPLE_DAYS * past.park.per_day / len(rows))
-    learners = tuple(
-        workers.run(
-            partial(
-                fit_learner,
-                features[fold != k],
-                leads[fold != k],
-                outcome[fold != k],
-                knots,
-                k,
-                thinness,
-            )
-            for k in range(FOLDS)
-        )
+    tasks = (
+        partial(fit_learner, features[seen], leads[seen], outcome[seen], knots, k, thinness)
+        for k, seen in enumerate(fold != k for k in range(FOLDS))
     )
-
+    model = DirectModel(usual, tuple(workers.run(tasks)), np.full(len(knots), UNTRIED_WEIGHT))
+    if briefing:
+        covered = [knot for knot in knots.tolist() if trust[leads == knot].mean() > TRUSTED]
+        model = replace(model, reach=max([past.park.steps(hours=LEAST_REACH_HOURS), *covered]))
+    if trials is None:
+        return model
     origins, leads = _pairs(past, trials.origins[usable[trials.origins]], knots)
-    features, _ = _features(past, usual, weather, response, origins, leads, past.seconds(origins))
+    features, _ = _features(past, usual, briefing, origins, leads, origins)
     direct = np.empty((len(origins), len(LEVELS)))
-    for k, learner in enumerate(learners):
+    for k, learner in enumerate(model.learners):
         unseen = fold_of(past, origins) == k
         direct[unseen] = past.plain(usual + learner(features[unseen], leads[unseen]))
-    paper = trials.quantiles[
-        np.searchsorted(trials.origins, origins), np.searchsorted(knots, leads)
-    ]
-    outcome = past.plain(past.inflow[origins + leads])
+    tried = np.searchsorted(trials.origins, origins), np.searchsorted(knots, leads)
+    paper, outcome = trials.quantiles[tried], past.plain(past.inflow[origins + leads])
     by_knot = ((paper[leads == k], direct[leads == k], outcome[leads == k]) for k in knots)
-    return DirectModel(usual, response, learners, blend_weights(by_knot))
+    return replace(model, weights=blend_weights(by_knot))
 
 
 def _pairs(past: Past, rows: Ints, knots: Ints) -> tuple[Ints, Ints]:

@@ -1,111 +1,67 @@
-"""Weather forecasts as features: first turned into the inflow that they imply at this park."""
-
-from dataclasses import dataclass
+"""The weather's consensus as features. Model files rely on their order, so new ones go last."""
 
 import numpy as np
 
 from windcast_model.arrays import Floats, Ints
-from windcast_model.direct.features import Past, clock_features
-from windcast_model.weather import Outlook, Weather
+from windcast_model.direct.briefing import Briefing
+from windcast_model.direct.features import Past
 
 OFFSETS_HOURS = (-6, -3, -2, -1, 1, 2, 3, 6)  # a front may come early or late
-FADE_HOURS = 14  # over which the last value of a run loses its worth
-KNOT_LEVELS = (0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.995)
-RIDGE = 1.0  # on the terms by direction and hour; it weighs as much as ten hours of readings
-
-
-@dataclass(frozen=True)
-class WeatherCurve:
-    """The park's inflow less its mean, as a function of forecast speed, direction and hour."""
-
-    knots: Floats  # m/s
-    coefficients: Floats  # (knot, harmonic)
-
-    def __call__(self, speed: Floats, outlook: Outlook, seconds: Ints) -> Floats:
-        hats = _hats(speed, self.knots)
-        return np.asarray(((hats @ self.coefficients) * _harmonics(outlook, seconds)).sum(axis=1))
-
-
-def _hats(speed: Floats, knots: Floats) -> Floats:
-    return np.column_stack([np.interp(speed, knots, unit) for unit in np.eye(len(knots))])
-
-
-def _harmonics(outlook: Outlook, seconds: Ints) -> Floats:
-    unit = outlook.north + 1j * outlook.east
-    waves = [part for k in (1, 2, 3) for part in ((unit**k).real, (unit**k).imag)]
-    return np.column_stack([np.ones(len(unit)), *waves, clock_features(seconds)[:, :2]])
-
-
-def trust(outlook: Outlook) -> Floats:
-    """1 within the runs, fading to 0 past their end."""
-    return np.asarray(np.exp(-outlook.beyond_hours / FADE_HOURS))
-
-
-def _middle(past: Past, rows: Ints) -> Ints:
-    return past.seconds(rows) + past.park.step_seconds // 2
-
-
-def latest_outlook(past: Past, weather: Weather) -> Outlook:
-    """For each interval, the newest forecast that there was for it when it began."""
-    rows = np.arange(len(past.inflow))
-    return weather.outlook(weather.newest(past.seconds(rows)), _middle(past, rows))
-
-
-def fit_response(past: Past, usual: float, weather: Weather) -> WeatherCurve:
-    outlook, seconds = latest_outlook(past, weather), past.seconds(np.arange(len(past.inflow)))
-    rows = (outlook.beyond_hours < 1) & np.isfinite(past.inflow)
-    knots = np.unique(np.quantile(outlook.speed[rows], KNOT_LEVELS))
-    hats, harmonics = _hats(outlook.speed, knots)[rows], _harmonics(outlook, seconds)[rows]
-    x = (hats[:, :, None] * harmonics[:, None]).reshape(len(hats), -1)
-    penalty = np.tile([0.01] + [RIDGE] * (harmonics.shape[1] - 1), len(knots))
-    ridge = np.diag(penalty * past.park.steps(hours=10))
-    coefficients = np.linalg.solve(x.T @ x + ridge, x.T @ (past.inflow[rows] - usual))
-    return WeatherCurve(knots, coefficients.reshape(len(knots), -1))
+ERROR_HALF_LIVES_HOURS = (2, 8, 48, 168)
+OLDEST_HOURS = 72  # a run counts as no older than this
+ADDED_IN_FORMAT_2 = 6
 
 
 def weather_features(
-    past: Past,
-    usual: float,
-    weather: Weather,
-    response: WeatherCurve,
-    origins: Ints,
-    leads: Ints,
-    run: Ints,
+    past: Past, usual: float, briefing: Briefing, origins: Ints, leads: Ints, moment: Ints
 ) -> tuple[Floats, Floats]:
-    """Features (pair, feature) from the runs up to index `run`, and the trust in them."""
+    """Features (pair, feature) as of the briefing's moments of these indices, and their trust."""
+    opinion, anomaly = briefing.opinion, briefing.anomaly
+    target, start = past.middle(origins + leads), past.middle(origins)
+    first = np.minimum(moment, briefing.newest(past.seconds(origins)))
 
-    def implied(outlook: Outlook, seconds: Ints) -> Floats:
-        return response(outlook.speed, outlook, seconds) * trust(outlook)
+    def then(values: Floats, hours: int = 0) -> Floats:
+        return briefing.read(values, moment, target + 3600 * hours)
 
-    target, start = _middle(past, origins + leads), _middle(past, origins)
-    then, now = weather.outlook(run, target), weather.outlook(run, start)
-    around = [implied(weather.outlook(run, target + 3600 * k), target) for k in OFFSETS_HOURS]
-    inflow, worth = implied(then, target), trust(then)
-    earlier = response(then.earlier_speed, then, target) * worth
+    def now(values: Floats, hours: int = 0) -> Floats:
+        return briefing.read(values, first, start + 3600 * hours)
 
-    latest = latest_outlook(past, weather)
-    expected = implied(latest, _middle(past, np.arange(len(past.inflow))))
-    error = (past.inflow - usual - expected) * trust(latest)
-    errors = [past.smoothed(error, hours)[origins] for hours in (2, 8, 48, 168)]
-    speed = (then.speed - response.knots.mean()) * worth
+    expected, trust = then(anomaly), then(opinion.trust)
+    around = [then(anomaly, hours) for hours in OFFSETS_HOURS]
+    revision = briefing.unit * then(opinion.revision)
+    missed = past.inflow - usual - briefing.latest(anomaly, past)
+    missed *= briefing.latest(opinion.trust, past)
+    errors = [past.smoothed(missed, hours)[origins] for hours in ERROR_HALF_LIVES_HOURS]
+    speed, east, north = then(opinion.speed) * trust, then(opinion.east), then(opinion.north)
     return np.column_stack(
         [
-            inflow,
-            earlier,
-            np.abs(inflow - earlier),
+            expected,
+            expected - revision,
+            np.abs(revision),
             *around,
             np.std(around, axis=0),
-            implied(now, start),
-            implied(weather.outlook(run, start - 3600), start),
+            now(anomaly),
+            now(anomaly, -1),
             *errors,
-            errors[-1] * inflow,
+            errors[-1] * expected,
             speed,
-            then.east * worth,
-            then.north * worth,
-            then.east * speed,
-            then.north * speed,
-            (then.east * now.east + then.north * now.north) * worth,
-            worth,
-            inflow * np.minimum(then.lead_hours, 72),
+            east * trust,
+            north * trust,
+            east * speed,
+            north * speed,
+            (east * now(opinion.east) + north * now(opinion.north)) * trust,
+            trust,
+            expected * np.minimum(then(opinion.age_hours), OLDEST_HOURS),
+            briefing.unit * then(opinion.weighted) - expected,
+            *(then(x) * trust for x in (opinion.error, opinion.disagreement, opinion.spread)),
+            *(_recent_size(past, missed, hours)[origins] for hours in (12, 168)),
         ]
-    ), worth
+    ), trust
+
+
+def _recent_size(past: Past, errors: Floats, hours: float) -> Floats:
+    """An exponential mean of the errors' size, which holds through a gap."""
+    known = np.isfinite(errors) & (errors != 0)
+    overall = np.cumsum(np.where(known, np.abs(errors), 0)) / np.maximum(known.cumsum(), 1)
+    lacking = 1 - past.smoothed(known * 1.0, hours)
+    return np.asarray(past.smoothed(np.abs(errors), hours) + lacking * overall)

@@ -3,8 +3,7 @@ import pytest
 from scipy.special import ndtri
 
 from tests.support.parks import RATED_KW, copy_of, power_curve, simulated_park, weather_runs
-from windcast_model import training
-from windcast_model.direct import network
+from windcast_model import network, training
 from windcast_model.direct.model import blend_weights
 from windcast_model.forecast import Mode
 from windcast_model.forecaster import Forecaster

@@ -1,112 +1,129 @@
-"""Reads weather files: CSV with `available_at,time,wind_speed[,wind_direction]`."""
+"""Reads weather files, in the formats that history files come in."""
 
-import gzip
-import io
-import zlib
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from windcast.common import times
 from windcast.common.errors import InputError, quoted
-from windcast_model.weather import FASTEST, Run
+from windcast.common.units import converted
+from windcast.inputs.history.opening.sheet import NoReadingsError, Sheet
+from windcast.inputs.history.opening.sources import sheets
+from windcast.inputs.history.options import GUESS_ALL
+from windcast.inputs.history.times import stamps
+from windcast.inputs.history.values.numerals import Cells, decimal_mark, parse_numbers
+from windcast.inputs.weather.header import Column, find_columns
+from windcast.inputs.weather.tables import NAMES, TIMES, table_runs
+from windcast_model.arrays import Floats, Ints
+from windcast_model.weather.feeds import source_label
+from windcast_model.weather.runs import QUANTITIES, Run, Weather
 
-COLUMNS = ("available_at", "time", "wind_speed", "wind_direction")
-LARGEST_FILE = 500_000_000  # bytes, unpacked
+MOST_ROWS = 15_000_000  # of one file
+CHUNK_ROWS = 200_000
 
 
 def read_weather(paths: Sequence[Path]) -> list[Run]:
-    tables = [weather_table(_cells(path), str(path)) for path in paths]
-    return runs_of(pd.concat(tables)) if tables else []
+    tables = {}
+    for path in paths:
+        for sheet, _, _ in sheets(path, GUESS_ALL):
+            if isinstance(sheet, NoReadingsError):
+                raise sheet
+            if any(map(any, sheet.head)):
+                tables[sheet.label] = _table(sheet)
+        if not any(label.startswith(str(path)) for label in tables):
+            raise InputError(f"{path} is no table: it is empty")
+    runs = [run for label, table in tables.items() for run in table_runs(table, label)]
+    if len({run.key for run in runs}) < len(runs):  # a run goes on in another file
+        return table_runs(pd.concat(tables.values()), ", ".join(tables))
+    return Weather(runs).runs
 
 
-def _cells(path: Path) -> pd.DataFrame:
-    """As text, by line number. What stands above the header is passed over."""
-    try:
-        with path.open("rb") as file:
-            packed = file.peek(2).startswith(b"\x1f\x8b")
-            data = (gzip.GzipFile(fileobj=file) if packed else file).read(LARGEST_FILE + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 0) or error}") from None
-    if len(data) > LARGEST_FILE:
-        raise InputError(f"{path} is over {LARGEST_FILE // 10**6} MB; split it")
-    text = data.decode(
-        "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
-    )
-    top = text[:100_000].lower().splitlines() or [""]
-    above = next((k for k, line in enumerate(top) if COLUMNS[0] in line), 0)
-    separator = max(",;\t", key=top[above].count)
-    try:
-        rows = pd.read_csv(
-            io.StringIO(text, None),
-            sep=separator,
-            header=None,
-            skiprows=above,
-            dtype=str,
-            skip_blank_lines=False,
-        )
-    except ValueError as error:
-        raise InputError(f"{path} is no table with one header: {str(error).strip()}") from None
-    if separator != ",":
-        rows = rows.apply(lambda column: column.str.replace(",", ".", regex=False))
-    rows.index += above + 1
-    return rows.iloc[1:].set_axis(list(rows.iloc[0]), axis=1)
-
-
-def weather_table(cells: pd.DataFrame, source: str) -> pd.DataFrame:
-    """The four columns as numbers, with times in seconds. A time without a zone is UTC."""
-    cells = cells.rename(columns=lambda name: str(name).strip().lower()).dropna(how="all")
-    for name in COLUMNS:
-        if (count := list(cells).count(name)) > 1 or (count == 0 and name != "wind_direction"):
-            raise InputError(f"{source} needs one column {name}; weather is {','.join(COLUMNS)}")
-    cells = cells.loc[:, cells.columns.isin(COLUMNS)].reindex(columns=list(COLUMNS))
-    table = pd.DataFrame(index=cells.index)
-    for name, high in zip(COLUMNS, (times.LATEST, times.LATEST, FASTEST, 360), strict=True):
-        if high == times.LATEST:
-            moments = pd.to_datetime(cells[name], format="ISO8601", utc=True, errors="coerce")
-            table[name] = (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
-            bad, wanted = ~table[name].between(times.EARLIEST, high), "an ISO 8601 time"
+def _table(sheet: Sheet) -> pd.DataFrame:
+    """In the canonical layout, by line number."""
+    columns, first = find_columns(sheet)
+    lines, cells = _cells(sheet, columns, first)
+    numeric = {(name, 0): column for name, column in cells.items() if name in QUANTITIES}
+    decimal = decimal_mark(numeric, sheet.usual_decimal, sheet.label) or "point"
+    table = pd.DataFrame(index=lines)
+    for name, column in cells.items():
+        if name in NAMES:
+            table[name] = column.to_numpy(zero_copy_only=False)
+            continue
+        if name in TIMES:
+            seconds = _seconds(column, sheet.label)
+            table[name], bad = pd.to_datetime(seconds, unit="s", utc=True), np.isnan(seconds)
         else:
-            table[name] = pd.to_numeric(cells[name], errors="coerce")
-            bad = cells[name].notna() & ~table[name].between(0, high)
-            wanted = f"a number from 0 to {high:g}"
+            values, bad = parse_numbers(column, decimal)
+            unit = columns[name].unit
+            table[name] = converted(values, name, unit) if unit else values
         if bad.any():
-            row, value = cells.index[bad][0], cells[name][bad].iloc[0]
-            shown = "is empty, and" if pd.isna(value) else quoted(value)
-            raise InputError(f"{source}, row {row}: {name} {shown} is not {wanted}")
-    if table["wind_speed"].isna().all():
-        raise InputError(f"{source} holds no wind speeds")
-    if (table["time"] - table["available_at"]).median() < 0:
-        raise InputError(
-            f"{source}: most times lie before their available_at; are the two swapped?"
-        )
+            row, kind = int(bad.argmax()), "time" if name in TIMES else "number"
+            raise InputError(
+                f"{sheet.label}, row {lines[row]}: {name} {quoted(column[row].as_py())} is no {kind}"
+            )
     return table
 
 
-def runs_of(table: pd.DataFrame) -> list[Run]:
-    """The rows of one `available_at` are one run. Of repeated rows the last counts."""
-    table = table.drop_duplicates(["available_at", "time"], keep="last").sort_values("time")
-    return [
-        Run(
-            int(rows["available_at"].iloc[0]),
-            rows["time"].to_numpy(np.int64),
-            rows["wind_speed"].to_numpy(np.float64),
-            rows["wind_direction"].to_numpy(np.float64),
-        )
-        for _, rows in table.groupby("available_at")
-    ]
+def _cells(sheet: Sheet, columns: dict[str, Column], first: int) -> tuple[Ints, dict[str, Cells]]:
+    above = sheet.head[:first]
+    width = max(map(len, above))
+    rows = islice(sheet.rows([column.place for column in columns.values()]), first, None)
+    rows = (
+        (line, row)
+        for line, row in rows
+        if any(map(str.strip, row)) and row not in above and row[0][:1] != "#"
+    )
+    lines: list[int] = []
+    chunks: dict[str, list[Cells]] = {name: [pa.array([], pa.string())] for name in columns}
+    while chunk := list(islice(rows, CHUNK_ROWS)):
+        for line, row in chunk:
+            if any(map(str.strip, row[width:])):
+                raise InputError(f"{sheet.label}, line {line} has more cells than the header")
+            row += [""] * (width - len(row))
+            lines.append(line)
+        if len(lines) > MOST_ROWS:
+            raise InputError(f"{sheet.label} has over {MOST_ROWS:,} rows; split it")
+        for name, column in columns.items():
+            chunks[name].append(pa.array([row[column.place] for _, row in chunk], pa.string()))
+    cells = {name: pc.utf8_trim_whitespace(pa.concat_arrays(x)) for name, x in chunks.items()}
+    return np.array(lines, np.int64), cells
+
+
+def _seconds(cells: Cells, label: str) -> Floats:
+    if not len(cells):
+        return np.empty(0)
+    found = stamps.parse_stamps(cells)
+    codes, index = np.unique(found.date, return_inverse=True)
+    try:
+        order = stamps.date_order(codes.tolist(), None, label)
+    except InputError:
+        order = None
+    if order is None:
+        raise InputError(f"{label}: the order of day and month is unclear; write 2015-01-31")
+    midnights = np.array([stamps.midnight(code, order) for code in codes.tolist()])
+    return np.asarray(midnights[index] + found.seconds - np.nan_to_num(found.offset))
 
 
 def describe(runs: Sequence[Run]) -> str:
-    speeds = np.concatenate([run.wind_speed for run in runs])
-    directions = sum(int(np.isfinite(run.wind_direction).sum()) for run in runs)
-    reach = float(np.median([run.times[-1] - run.available_at for run in runs]))
-    return (
-        f"Weather runs: {len(runs):,}, available from {times.iso(runs[0].available_at)} to"
-        f" {times.iso(runs[-1].available_at)}, mostly reaching {times.duration(reach)} ahead\n"
-        f"  wind_speed      {np.isfinite(speeds).sum():,} values,"
-        f" {np.nanmean(speeds):.1f} m/s on average\n"
-        f"  wind_direction  {f'{directions:,} values' if directions else 'none'}"
-    )
+    lines = []
+    for source, arrivals in Weather(runs).arrivals.items():
+        own = [run for run in runs if run.source == source]
+        reach = float(np.median([run.times[-1] - run.available_at for run in own]))
+        members = len({run.member for run in own})
+        means = [
+            f"{name} {np.nanmean(values):.4g}" if name != "wind_direction" else name
+            for name in QUANTITIES
+            if np.isfinite(values := np.concatenate([run.column(name) for run in own])).any()
+        ]
+        lines.append(
+            f"Weather runs of {source_label(source)}: {len(arrivals):,}"
+            f"{f' of {members} members' if members > 1 else ''}, available from"
+            f" {times.iso(arrivals[0])} to {times.iso(arrivals[-1])}, mostly reaching"
+            f" {times.duration(reach)} ahead\n  on average: {', '.join(means)}"
+        )
+    return "\n".join(lines)

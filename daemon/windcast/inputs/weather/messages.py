@@ -1,10 +1,10 @@
-"""A weather run as an MQTT message: parallel lists of times, speeds and directions."""
+"""Weather as an MQTT message: parallel lists, under the names of a file's columns."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from windcast.common.errors import quoted
+from windcast.common.errors import InputError, quoted
 from windcast.common.fields import (
     CLOCK_TOLERANCE_SECONDS,
     Reason,
@@ -14,42 +14,63 @@ from windcast.common.fields import (
     zoned_time,
 )
 from windcast.common.times import iso
+from windcast.inputs.weather import rows
+from windcast.inputs.weather.rows import Labels, Rows
 from windcast_model.arrays import Floats
-from windcast_model.weather import FASTEST, Run
+from windcast_model.weather.runs import QUANTITIES, Run
 
-MOST_TIMES = 2000
+MOST_TIMES = 2000  # of one member; the payload's size limits all of them together
 
 
-def decode_run(payload: bytes, now: float, *, retained: bool, live: bool) -> Run:
+class Delivery(NamedTuple):
+    runs: list[Run]
+    dated: bool  # by the sender, and not by the arrival
+
+
+def decode_runs(payload: bytes, now: float, *, retained: bool, live: bool) -> Delivery:
     """A `live` run that does not say when it became available is dated by its arrival."""
     fields = json_object(payload)
     stamps = fields.get("time")
-    if not isinstance(stamps, list) or not 0 < len(stamps) <= MOST_TIMES:
+    if not isinstance(stamps, list) or not stamps:
         raise RejectedError(Reason.MALFORMED, f"time must be a list of 1 to {MOST_TIMES} times")
     times = np.array([int(zoned_time("time", stamp)) for stamp in stamps])
-    if (np.diff(times) <= 0).any():
+    source, member = (_labels(fields, name, len(times)) for name in ("source", "member"))
+    series = source.index * len(member.names) + member.index
+    order = np.argsort(series, kind="stable")
+    if np.unique(series, return_counts=True)[1].max() > MOST_TIMES:
+        raise RejectedError(Reason.MALFORMED, f"time must be a list of 1 to {MOST_TIMES} times")
+    if ((np.diff(times[order]) <= 0) & (np.diff(series[order]) == 0)).any():
         raise RejectedError(Reason.BAD_TIME, "the times must rise")
-    speed = _values(fields, "wind_speed", len(times), FASTEST)
-    if not np.isfinite(speed).any():
-        raise RejectedError(Reason.BAD_VALUE, "the run has no wind_speed")
-    if fields.get("available_at") is not None:
-        available_at = zoned_time("available_at", fields["available_at"])
-    elif live and not retained:
-        available_at = now
-    else:
+    values = {name: _values(fields, name, len(times)) for name in QUANTITIES}
+    dated = fields.get("available_at") is not None
+    if not dated and (retained or not live):
         raise RejectedError(Reason.BAD_TIME, "a retained or replayed run needs available_at")
+    available_at = zoned_time("available_at", fields["available_at"]) if dated else now
     if available_at > now + CLOCK_TOLERANCE_SECONDS:
         raise RejectedError(Reason.FUTURE, f"available_at is after {iso(now)}")
-    return Run(int(available_at), times, speed, _values(fields, "wind_direction", len(times), 360))
+    table = Rows(np.full(len(times), int(available_at)), times, source, member, values)
+    try:
+        return Delivery(rows.runs_of(table, "the run"), dated)
+    except InputError as error:
+        raise RejectedError(Reason.BAD_VALUE, str(error)) from None
 
 
-def _values(fields: dict[str, Any], name: str, count: int, high: float) -> Floats:
+def _labels(fields: dict[str, Any], name: str, count: int) -> Labels:
+    """One name for all times, or one for each."""
+    given = fields.get(name)
+    names = given if isinstance(given, list) else [given] * count
+    if len(names) != count or any(isinstance(x, list | dict | bool) for x in names):
+        raise RejectedError(Reason.MALFORMED, f"{name} must be a name, or a list as long as time")
+    return Labels.of([rows.member_name(x) for x in names])
+
+
+def _values(fields: dict[str, Any], name: str, count: int) -> Floats:
     values = fields.get(name) or [None] * count
     if not isinstance(values, list) or len(values) != count:
         raise RejectedError(Reason.MALFORMED, f"{name} must be a list as long as time")
-    array = np.array([number(name, value) for value in values], np.float64)
-    if len(bad := array[(array < 0) | (array > high)]):
+    array = rows.in_own_units(name, np.array([number(name, x) for x in values], np.float64))
+    if len(bad := array[rows.out_of_range(name, array)]):
         raise RejectedError(
-            Reason.BAD_VALUE, f"{name} {quoted(float(bad[0]))} is not 0 to {high:g}"
+            Reason.BAD_VALUE, f"{name} {quoted(float(bad[0]))} is not {rows.range_text(name)}"
         )
     return array

@@ -1,0 +1,99 @@
+"""Moves the paper's paths to their blend with the direct models, and calibrates them."""
+
+from functools import cache
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtri
+
+from windcast_model import calibration
+from windcast_model.arrays import Floats
+from windcast_model.direct import dependence
+from windcast_model.direct.briefing import Briefer
+from windcast_model.direct.features import Past, past_of, power_past_of
+from windcast_model.direct.model import DirectModel
+from windcast_model.network import LEVELS
+from windcast_model.park import History
+from windcast_model.parts import Parts, inflow_part
+from windcast_model.reshape import follow_power, follow_wind, placed
+from windcast_model.training import Model
+from windcast_model.weather import Weather
+
+# Below this trust the weather model gives way to the telemetry model; it is gone at the second.
+HANDOVER_TRUST = (0.25, 0.05)
+
+
+class Blender:
+    def __init__(self, model: Model, weather: Weather) -> None:
+        assert model.blend
+        self._model, self._blend = model, model.blend
+        self._briefers = {
+            id(direct): Briefer(direct.consensus, weather)
+            for direct in (model.blend.weather, model.blend.power)
+            if direct and direct.consensus and weather
+        }
+
+    def __call__(
+        self,
+        paths: Parts,
+        recent: History,
+        readings: Parts,
+        factors: Floats | None,
+        rng: np.random.Generator,
+    ) -> None:
+        """Change the paths in place. `readings` are the recent ones, screened."""
+        park, curves, paper = self._model.park, self._model.curves, self._model.paper
+        past = past_of(park, recent.first, readings, recent.wind_direction, paper.has_wind)
+        inflow = paths.of(inflow_part(paper.has_wind)).mean(axis=1)
+        ranked, keys = np.sort(inflow), inflow
+        blended, _ = self._blended(self._blend.telemetry, ranked, past)
+        if (direct := self._blend.weather) and self._briefers:
+            informed, share = self._blended(direct, ranked, past)
+            blended += share * (informed - blended)
+            if direct.errors is not None:
+                own = placed(np.broadcast_to(_scores(inflow.shape[1]), inflow.shape), inflow)
+                learned = dependence.path_scores(direct.errors, park.horizon, inflow.shape[1], rng)
+                keys = own + share * (learned - own)
+        target = placed(_calibrated(blended, factors), keys)
+        if paper.has_wind:
+            follow_wind(paths, target - inflow, curves, paper.bounds)
+        else:
+            follow_power(paths.power, inflow, target, paper.bounds.power)
+
+        if (direct := self._blend.power) and self._briefers:
+            power = paths.power.mean(axis=1)
+            ranked = np.sort(power)
+            informed, share = self._blended(
+                direct, ranked, power_past_of(past, readings, curves), factors
+            )
+            target = placed(ranked + share * (informed - ranked), power)
+            follow_power(paths.power, power, target, paper.bounds.power)
+        if factors is not None:
+            calibration.widen_turbines(park, paths.power, factors[:, 1], paper.bounds.power)
+
+    def _blended(
+        self, direct: DirectModel, ranked: Floats, past: Past, factors: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Sorted values (lead, path) blended with one model, and the share that its trust earns."""
+        briefer = self._briefers.get(id(direct))
+        quantiles, weights, trust = direct.predict(
+            past, briefer(past, direct.usual) if briefer else None
+        )
+        values = _calibrated(past.plain(quantiles @ _spread(ranked.shape[1])), factors)
+        share = np.interp(trust, HANDOVER_TRUST[::-1], [0, 1])[:, None]
+        return ranked + weights[:, None] * (values - ranked), share
+
+
+def _calibrated(ranked: Floats, factors: Floats | None) -> Floats:
+    return ranked if factors is None else calibration.widened(ranked, factors[:, 0])
+
+
+def _scores(count: int) -> Floats:
+    return np.asarray(ndtri((np.arange(count) + 0.5) / count))
+
+
+@cache
+def _spread(count: int) -> Floats:
+    """The matrix (level, path) that interpolates quantiles linearly in their normal scores."""
+    spline = make_interp_spline(ndtri(LEVELS), np.eye(len(LEVELS)), k=1)
+    return np.asarray(spline(_scores(count)).T)

@@ -1,0 +1,248 @@
+"""What all signals together imply at the park, hour by hour, from weather alone.
+
+Values are anomalies: the outcome less its mean in training, in standard deviations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from windcast_model.arrays import Floats, Ints, Mask
+from windcast_model.weather import stacking
+from windcast_model.weather.curve import Curve, fit_curves, over_the_hour, waves_of
+from windcast_model.weather.joint import Joint, air_signals, fit_joint, joint_features
+from windcast_model.weather.outlook import LEAD_HOURS, NO_RUN_HOURS, Outlook, hours_of, outlook
+from windcast_model.weather.runs import Signal, Weather
+from windcast_model.workers import Workers
+
+EVERY_HOURS = 6  # between the moments from which the past is forecast again
+FOLDS = 4
+FOLD_DAYS = 4  # hours go to the folds in turn, in blocks of this length
+LEAST_DAYS = 21  # of runs beside readings, for a signal to be learned
+LEAST_SKILL = 0.03  # share of the variance; a signal that explains less is left out
+FADE_HOURS = 14  # over which the last value of a run loses its worth
+ENOUGH_SKILL = 0.3  # of that of all signals; what has arrived is trusted less below it
+CURVE_ROWS, JOINT_ROWS = 16_000, 40_000  # at most; more only repeat the same hours
+# So that the learners know what old or few runs are worth, some moments see the weather as if runs
+# had stopped up to two days earlier, and some lack about half of the sources.
+STALE_SHARE, STALE_HOURS, LACKING_SHARE = 0.1, 48, 0.15
+AHEAD = (LEAD_HOURS >= 0) & (LEAD_HOURS < 48)
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """Arrays (moment, hour). Each hour's value is a mean over the hour that begins then."""
+
+    anomaly: Floats
+    weighted: Floats  # the same by the signals' curves alone
+    revision: Floats  # by how much the newest runs differ from the earlier ones
+    trust: Floats  # 1 within the runs, fading to 0 past their end
+    error: Floats  # the size to be expected of it, given the signals that have arrived
+    disagreement: Floats  # between the signals
+    spread: Floats  # between the members, relative to the signal's range
+    speed: Floats  # of the best wind signal, less its usual value
+    east: Floats
+    north: Floats
+    age_hours: Floats
+    departures: Floats  # (moment, hour, signal): each one's own anomaly less the consensus
+
+    def map(self, change: Callable[..., Floats], *others: Opinion) -> Opinion:
+        parts = ((getattr(x, field.name) for x in (self, *others)) for field in fields(self))
+        return Opinion(*(change(*arrays) for arrays in parts))
+
+
+@dataclass(frozen=True)
+class Learned:
+    """A signal, and what it implies."""
+
+    source: str
+    quantity: str
+    curve: Curve
+
+    @property
+    def signal(self) -> Signal:
+        return Signal(self.source, self.quantity)
+
+
+@dataclass(frozen=True)
+class Consensus:
+    unit: float  # the outcome's standard deviation
+    signals: tuple[Learned, ...]  # the weightiest first
+    covariance: Floats  # (knot, signal, signal) of their errors; see `stacking`
+    joint: Joint | None
+
+    def opinion(self, weather: Weather, moments: Ints) -> Opinion:
+        outlooks = [outlook(weather, learned.signal, moments) for learned in self.signals]
+        hours = hours_of(moments)
+        implied = [
+            _implied([x.curve], o, hours, 0 * hours)
+            for x, o in zip(self.signals, outlooks, strict=True)
+        ]
+        plain, present = self._weigh(outlooks, implied)
+        if self.joint is None:
+            return _faded(plain, present, np.zeros(hours.shape, np.float32))
+        features = joint_features(
+            outlooks, present, self.joint.air, plain.weighted, plain.error, hours
+        )
+        return _faded(plain, present, self.joint(features).reshape(hours.shape))
+
+    def worth(self) -> dict[str, Floats]:
+        """By source, its weight at each of `stacking.KNOT_HOURS` when all have arrived."""
+        weights, _ = stacking.best_weights(self.covariance, np.ones(len(self.signals), bool))
+        found: dict[str, Floats] = {}
+        for learned, column in zip(self.signals, weights.T, strict=True):
+            found[learned.source] = found.get(learned.source, np.zeros(len(column))) + column
+        return found
+
+    def _weigh(
+        self, outlooks: Sequence[Outlook], implied: Sequence[tuple[Floats, Floats]]
+    ) -> tuple[Opinion, Mask]:
+        """The opinion before the networks and the fading, and the signals that it rests on."""
+        beyond = np.stack([o.beyond_hours for o in outlooks], axis=-1)
+        nearest = beyond.min(axis=-1)
+        present = (beyond <= nearest[..., None] + 1) & (beyond < NO_RUN_HOURS)
+        weights, variance = stacking.weights_by_hour(self.covariance, present)
+
+        def mean(values: Sequence[Floats]) -> Floats:
+            return np.asarray(sum(weights[..., k] * value for k, value in enumerate(values)))
+
+        _, least = stacking.best_weights(self.covariance, np.ones(len(outlooks), bool))
+        skill = (1 - variance) / np.maximum(1 - stacking.BY_LEAD @ least, LEAST_SKILL)
+        trust = np.exp(-nearest / FADE_HOURS) * (skill / ENOUGH_SKILL).clip(0, 1)
+        newest = [values for values, _ in implied]
+        weighted = mean(newest)
+        ranges = [max(float(np.ptp(learned.curve.knots)), 1e-6) for learned in self.signals]
+        speed = east = north = np.zeros_like(weighted)
+        for k, learned in reversed(list(enumerate(self.signals))):
+            if learned.quantity == "wind_speed":
+                o, there = outlooks[k], present[..., k]
+                speed = np.where(there, over_the_hour(o.value) - learned.curve.knots.mean(), speed)
+                east, north = np.where(there, o.east, east), np.where(there, o.north, north)
+        opinion = Opinion(
+            anomaly=weighted,
+            weighted=weighted,
+            revision=weighted - mean([earlier for _, earlier in implied]),
+            trust=trust.astype(np.float32),
+            error=np.sqrt(variance),
+            disagreement=np.sqrt(mean([np.square(values - weighted) for values in newest])),
+            spread=mean([o.spread / size for o, size in zip(outlooks, ranges, strict=True)]),
+            speed=speed,
+            east=east,
+            north=north,
+            age_hours=mean([o.age_hours for o in outlooks]),
+            departures=np.stack(newest, axis=-1),
+        )
+        return opinion, present
+
+
+def _implied(
+    curves: Sequence[Curve], seen: Outlook, hours: Ints, which: Ints
+) -> tuple[Floats, Floats]:
+    """By the newest runs and by the earlier ones, each cell with the curve of that index."""
+    waves, values = waves_of(seen, hours), (over_the_hour(seen.value), over_the_hour(seen.earlier))
+    newest, earlier = np.empty((2, *hours.shape), np.float32)
+    for k, curve in enumerate(curves):
+        cells = which == k
+        newest[cells], earlier[cells] = (curve(value[cells], waves[cells]) for value in values)
+    return newest, earlier
+
+
+def _faded(plain: Opinion, present: Mask, correction: Floats) -> Opinion:
+    anomaly, trust = plain.weighted + correction, plain.trust
+    return replace(
+        plain,
+        anomaly=anomaly * trust,
+        weighted=plain.weighted * trust,
+        revision=plain.revision * trust,
+        departures=(plain.departures - anomaly[..., None]) * present * trust[..., None],
+    )
+
+
+def fold_of(hours: Ints) -> Ints:
+    """By the calendar, so that tomorrow's refit has nearly the same folds."""
+    return hours // (FOLD_DAYS * 24) % FOLDS
+
+
+def training_outlooks(weather: Weather, moments: Ints) -> dict[Signal, Outlook]:
+    """With some moments made stale, and some made to lack sources."""
+    rng = np.random.default_rng(0)
+    stale = rng.random(len(moments)) < STALE_SHARE
+    known_at = moments - stale * rng.integers(STALE_HOURS * 3600, size=len(moments))
+    sources = sorted({signal.source for signal in weather.tracks})
+    lacking = (rng.random((len(sources), len(moments))) < 0.5) & (
+        rng.random(len(moments)) < LACKING_SHARE
+    )
+    lacking &= ~lacking.all(axis=0)
+    return {
+        signal: outlook(
+            weather, signal, moments, np.where(lacking[sources.index(signal.source)], 0, known_at)
+        )
+        for signal in weather.tracks
+    }
+
+
+def fit_consensus(
+    outlooks: Mapping[Signal, Outlook], moments: Ints, outcome: Floats, workers: Workers
+) -> tuple[Consensus, Opinion] | None:
+    """The model, and its opinion on days that it had not seen. None if no signal is of use.
+
+    `outcome` (moment, hour) has its mean taken off.
+    """
+    hours, rng = hours_of(moments), np.random.default_rng(0)
+    fold, measured = fold_of(hours), np.isfinite(outcome) & AHEAD
+    unit = max(float(outcome[measured].std()), 1e-6) if measured.any() else 1.0
+    outcome = outcome / unit
+    curves, implied = {}, {}
+    for signal, seen in outlooks.items():
+        cells = measured & (seen.beyond_hours == 0)
+        if (count := len(np.unique(hours[cells]))) < LEAST_DAYS * 24 * (1 - LACKING_SHARE):
+            continue
+        rows = _sample(cells, CURVE_ROWS, rng)
+        value, waves = over_the_hour(seen.value)[rows], waves_of(seen, hours)[rows]
+        *by_fold, whole = fit_curves(value, waves, outcome[rows], fold[rows], FOLDS, count)
+        found = _implied(by_fold, seen, hours, fold)
+        if _is_of_use(found[0], outcome, hours, cells):
+            curves[signal], implied[signal] = whole, found
+    if not curves:
+        return None
+
+    signals = list(curves)
+    present = np.stack([outlooks[signal].beyond_hours == 0 for signal in signals], axis=-1)
+    cells = measured & present.any(axis=-1)
+    errors = np.column_stack([(outcome - implied[signal][0])[cells] for signal in signals])
+    spell = (hours[cells] - hours.min()) // (FOLD_DAYS * 24)
+    covariance = stacking.error_covariance(errors, present[cells], np.nonzero(cells)[1], spell)
+    weights, _ = stacking.best_weights(covariance, np.ones(len(signals), bool))
+    order = np.lexsort((np.diagonal(covariance.mean(axis=0)), -weights.mean(axis=0)))
+    signals = [signals[k] for k in order]
+    learned = tuple(Learned(*signal, curves[signal]) for signal in signals)
+    model = Consensus(unit, learned, covariance[:, order][:, :, order], None)
+
+    ranked = [outlooks[signal] for signal in signals]
+    plain, present = model._weigh(ranked, [implied[signal] for signal in signals])
+    air = air_signals(ranked)
+    features = joint_features(ranked, present, air, plain.weighted, plain.error, hours)
+    rows, count = _sample(cells, JOINT_ROWS, rng), len(np.unique(hours[cells]))
+    rest = (outcome - plain.weighted)[rows]
+    joint = fit_joint(air, features[rows.ravel()], rest, fold[rows], FOLDS, count, workers)
+    correction = joint(features, fold.ravel()).reshape(hours.shape)
+    return replace(model, joint=joint), _faded(plain, present, correction)
+
+
+def _sample(cells: Mask, most: int, rng: np.random.Generator) -> Mask:
+    return np.asarray(cells & (rng.random(cells.shape) * cells.sum() < most))
+
+
+def _is_of_use(implied: Floats, outcome: Floats, hours: Ints, cells: Mask) -> bool:
+    """Whether it tells more than the time of day does, at any lead."""
+    clock = hours[cells] % 24
+    counts = np.maximum(np.bincount(clock), 1)
+    x, y = (v[cells] - (np.bincount(clock, v[cells]) / counts)[clock] for v in (implied, outcome))
+    for weights in stacking.BY_LEAD[np.nonzero(cells)[1]].T:
+        product, scale = weights @ (x * y), (weights @ x**2) * (weights @ y**2)
+        if weights.mean() > 0.03 and product > 0 and product**2 > LEAST_SKILL * scale:
+            return True
+    return False

@@ -1,0 +1,77 @@
+"""How each source is used to arrive, and which are missing now."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcast_model.arrays import Floats, Ints
+from windcast_model.weather.outlook import LEAD_HOURS, outlook
+from windcast_model.weather.runs import UNNAMED, Weather
+
+LATE_FACTOR, LATE_MARGIN_HOURS = 1.5, 2  # on the usual time between runs
+SHORT_MARGIN_HOURS = 6  # on the least usual reach
+RECENT_RUNS = 60
+FEWEST_RUNS = 3  # that make a source a feed
+SAME_RUN_SECONDS = 1200  # the members of one run may arrive one by one
+MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Feed:
+    source: str
+    late_hours: float  # a newest run older than this is abnormal
+    short_hours: float  # and so is covering fewer of the next 48 hours
+
+
+def source_label(source: str) -> str:
+    return "(unnamed)" if source == UNNAMED else source
+
+
+def learn_feeds(weather: Weather) -> tuple[Feed, ...]:
+    """A source that has stopped stays a feed, so that it goes on being missed."""
+    feeds = []
+    for source, arrivals in weather.arrivals.items():
+        arrivals = arrivals[np.diff(arrivals, append=np.inf) > SAME_RUN_SECONDS][-RECENT_RUNS:]
+        if len(arrivals) >= FEWEST_RUNS:
+            spacing = float(np.quantile(np.diff(arrivals), 0.9)) / 3600
+            least = float(np.quantile(_reach_hours(weather, source, arrivals[1:] - 1), 0.1))
+            feeds.append(
+                Feed(source, LATE_FACTOR * spacing + LATE_MARGIN_HOURS, least - SHORT_MARGIN_HOURS)
+            )
+    return tuple(feeds)
+
+
+def _reach_hours(weather: Weather, source: str, moments: Ints) -> Floats:
+    """For how many of the next 48 hours the source had a forecast at each moment."""
+    ahead = (LEAD_HOURS > 0) & (LEAD_HOURS <= 48)
+    covered = np.zeros((len(moments), len(LEAD_HOURS)), bool)
+    for signal in weather.tracks:
+        if signal.source == source:
+            covered |= outlook(weather, signal, moments).beyond_hours == 0
+    return np.asarray(covered[:, ahead].sum(axis=1))
+
+
+def feed_reasons(feeds: Sequence[Feed], weather: Weather, moment: int) -> list[str]:
+    late, short = [], []
+    for feed in feeds:
+        arrivals = weather.arrivals.get(feed.source, np.empty(0))
+        if not ((arrivals <= moment) & (arrivals >= moment - 3600 * feed.late_hours)).any():
+            late.append(feed.source)
+        elif _reach_hours(weather, feed.source, np.array([moment]))[0] < feed.short_hours:
+            short.append(feed.source)
+    reasons = [late_reason(late)] if late else []
+    if short:
+        reasons.append(f"weather_short: the runs{_of(short)} end sooner than usual")
+    return reasons
+
+
+def late_reason(sources: Sequence[str]) -> str:
+    return f"weather_late: no recent run{_of(sources)}"
+
+
+def _of(sources: Sequence[str]) -> str:
+    if list(sources) == [UNNAMED]:
+        return ""
+    more = f" and {len(sources) - MOST_NAMED} more" if len(sources) > MOST_NAMED else ""
+    return f" of {', '.join(map(source_label, sources[:MOST_NAMED]))}{more}"

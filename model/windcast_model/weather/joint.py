@@ -1,0 +1,110 @@
+"""Networks that see all signals at once, and correct their weighted mean.
+
+They learn what no single curve can: shear between heights, fronts on their way from a neighbouring
+grid point, and what the air's temperature and pressure say about the wind at the rotor.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from windcast_model import network
+from windcast_model.arrays import Floats, Ints, Mask, known_mean
+from windcast_model.network import Network, Recipe
+from windcast_model.weather.curve import clock_waves
+from windcast_model.weather.outlook import Outlook, shifted, smoothed
+from windcast_model.workers import Workers
+
+DETAILED_SIGNALS = 3  # the best ones, whose course over the hours around is shown in full
+AIR_SIGNALS = 2  # the best ones that tell of the air
+LARGEST_SCORE = 4.0  # standard deviations; a feature is not followed further
+RESPONSE_GAIN = 1.5  # brings the weighted mean's errors to about unit size
+AMPLE_HOURS = 120 * 24  # on fewer, training is cut short in proportion
+RECIPE = Recipe(hidden=64, batch=128, steps=1500, weight_decay=3.0, levels=None)
+
+
+@dataclass(frozen=True)
+class Joint:
+    air: Mask  # (signal,): whose temperature, humidity and pressure are inputs
+    centre: Floats  # (feature,)
+    spread: Floats
+    networks: tuple[Network, ...]  # each trained without one fold
+
+    def __call__(self, features: Floats, fold: Ints | None = None) -> Floats:
+        """The networks' mean or, given each row's fold, the network that has not seen it."""
+        x = _standard(features, self.centre, self.spread)
+        if fold is None:
+            return np.asarray(np.mean([net(x)[:, 0] for net in self.networks], 0) / RESPONSE_GAIN)
+        found = np.empty(len(x), np.float32)
+        for k, net in enumerate(self.networks):
+            found[fold == k] = net(x[fold == k])[:, 0]
+        return found / RESPONSE_GAIN
+
+
+def air_signals(outlooks: Sequence[Outlook]) -> Mask:
+    some = np.array(
+        [
+            any(
+                np.isfinite(x[o.beyond_hours == 0]).any()
+                for x in (o.temperature, o.humidity, o.pressure)
+            )
+            for o in outlooks
+        ]
+    )
+    return np.asarray(some & (some.cumsum() <= AIR_SIGNALS))
+
+
+def joint_features(
+    outlooks: Sequence[Outlook], present: Mask, air: Mask, mean: Floats, error: Floats, hours: Ints
+) -> Floats:
+    """Array (cell, feature), for the cells (moment, hour) in a row. NaN is missing."""
+    columns = [mean, *(smoothed(mean, k) for k in (1, 3, 9)), shifted(mean, -2), shifted(mean, 2)]
+    columns += [error, *clock_waves(hours)]
+    for k, outlook in enumerate(outlooks):
+        blank = np.where(present[..., k], np.float32(0), np.float32(np.nan))
+        columns += [x + blank for x in _of_signal(outlook, k < DETAILED_SIGNALS, bool(air[k]))]
+    return np.array(columns, np.float32).reshape(len(columns), -1).T
+
+
+def _of_signal(outlook: Outlook, detailed: bool, air: bool) -> Iterator[Floats]:
+    value, near = outlook.value, smoothed(outlook.value, 1)
+    yield from (value, near, smoothed(value, 3), outlook.east, outlook.north)
+    if detailed:
+        yield from (shifted(value, hours) for hours in (-2, -1, 1, 2))
+        yield from (shifted(near, -4), shifted(near, 4), smoothed(value, 9))
+        yield shifted(value, 1) - shifted(value, -1)
+        yield from (smoothed(value * part, 2) for part in (outlook.east, outlook.north))
+        yield from (outlook.earlier, outlook.spread)
+    for x in (outlook.temperature, outlook.humidity, outlook.pressure) if air else ():
+        around = known_mean(np.array([shifted(x, hours) for hours in range(-9, 10, 3)]), axis=0)
+        yield from (x, shifted(x, 3) - shifted(x, -3), x - around)
+
+
+def _standard(features: Floats, centre: Floats, spread: Floats) -> Floats:
+    scores = ((features - centre) / spread).clip(-LARGEST_SCORE, LARGEST_SCORE)
+    scores[np.isnan(scores)] = 0
+    return scores
+
+
+def fit_joint(
+    air: Mask,
+    features: Floats,
+    rest: Floats,
+    fold: Ints,
+    folds: int,
+    hours: float,
+    workers: Workers,
+) -> Joint:
+    """`rest` is what the weighted mean leaves. The rows show `hours` distinct hours."""
+    centre = np.nan_to_num(known_mean(features, axis=0)).astype(np.float32)
+    spread = np.sqrt(known_mean(np.square(features - centre), axis=0)).astype(np.float32)
+    spread = np.where(spread > 1e-3, spread, np.float32(1e12))  # what never varied stays ignored
+    x, y = _standard(features, centre, spread), RESPONSE_GAIN * rest
+    steps = round(RECIPE.steps * min(1, hours / AMPLE_HOURS))
+    tasks = (
+        partial(network.train, x[fold != k], y[fold != k], np.random.default_rng(k), steps, RECIPE)
+        for k in range(folds)
+    )
+    return Joint(air, centre, spread, tuple(workers.run(tasks)))
