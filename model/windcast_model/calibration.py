@@ -107,12 +107,10 @@ def widened(ranked: Floats, factors: Floats) -> Floats:
     """Sorted values (lead, path) whose normal scores are spread by a factor for each lead."""
     count = ranked.shape[1]
     scores = ndtri((np.arange(count) + 0.5) / count)
-    return np.array(
-        [
-            np.interp(factor * scores, scores, row)
-            for factor, row in zip(factors, ranked, strict=True)
-        ]
-    )
+    position = np.interp(factors[:, None] * scores, scores, np.arange(count))
+    low = position.astype(np.int64).clip(max=count - 2)
+    below, above = (np.take_along_axis(ranked, index, axis=1) for index in (low, low + 1))
+    return np.asarray(below + (position - low) * (above - below))
 
 
 def widen_turbines(park: Park, power: Floats, factors: Floats, bounds: Range) -> None:

@@ -59,7 +59,7 @@ class Results:
         if self.has_weather and (blind := sum(blend.weather is None for blend in blends)):
             notes.append(
                 f"{blind} of the fits could not use the weather: they need runs for"
-                f" {consensus.LEAST_DAYS} days of their window, which tell something about the power."
+                f" {consensus.LEAST_DAYS} days of their window, which bear on the power."
             )
         return notes
 

@@ -4,15 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from windcast_model.direct.weather_features import ADDED_IN_FORMAT_2
 from windcast_model.weather.stacking import KNOT_HOURS
 
-IGNORED_SPREAD = 1e6  # of a feature that a learner has never seen
+FEATURES_OF_FORMAT_1 = [
+    *("expected", "earlier", "revision"),
+    *(f"expected {hours:+}" for hours in (-6, -3, -2, -1, 1, 2, 3, 6)),
+    *("unrest", "now", "now -1", "missed 2", "missed 8", "missed 48", "missed 168"),
+    *("missed x expected", "speed", "east", "north", "speed east", "speed north"),
+    *("turn", "trust", "age"),
+]
 TYPICAL_ERROR_VARIANCE = 0.3  # with one source, nothing depends on it
 
 
 def upgrade_from_1(model: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """Format 1 had one source without a name, one curve for it, and fewer weather features."""
+    """Format 1 had one source without a name, one curve for it, and fixed weather features."""
     if (blend := model["blend"]) is None:
         return
     feed = {"source": "", **{key: blend.pop(key) for key in ("late_hours", "short_hours")}}
@@ -30,12 +35,4 @@ def upgrade_from_1(model: dict[str, Any], arrays: dict[str, Any]) -> None:
         "covariance": {"array": "covariance"},
         "joint": None,
     }
-    for learner in direct["learners"]:
-        end = [len(arrays[learner["centre"]["array"]])] * ADDED_IN_FORMAT_2
-        for entry, value, axis in (
-            (learner["centre"], 0, 0),
-            (learner["spread"], IGNORED_SPREAD, 0),
-            (learner["coefficients"], 0, 1),
-            (learner["network"]["first"], 0, 0),
-        ):
-            arrays[entry["array"]] = np.insert(arrays[entry["array"]], end, value, axis)
+    direct["features"] = FEATURES_OF_FORMAT_1

@@ -31,20 +31,31 @@ class Briefing:
         """The index of the last moment up to each time, or else the first."""
         return (np.searchsorted(self.moments, seconds, side="right") - 1).clip(0)
 
-    def read(self, values: Floats, moment: Ints, seconds: Ints) -> Floats:
-        """An array (moment, hour) at given times, between the middles of its hours."""
+    def reader(self, moment: Ints, seconds: Ints) -> "Reader":
         position = seconds / 3600 - 0.5 - self.moments[moment] // 3600 + HOURS_BEFORE
-        position = position.clip(0, len(LEAD_HOURS) - 1.001)
-        hour = position.astype(np.int64)
-        before, after = values[moment, hour], values[moment, hour + 1]
-        return np.asarray(before + (position - hour) * (after - before))
+        hour = np.floor(position).astype(np.int64)
+        return Reader(moment * len(LEAD_HOURS), hour, (position - hour).astype(np.float32))
 
-    def latest(self, values: Floats, past: Past, lead_hours: int = 0) -> Floats:
+    def latest(self, past: Past, lead_hours: int = 0) -> "Reader":
         """For each interval of the past, the last value that was known this long before it."""
         rows = np.arange(len(past.inflow))
-        return self.read(
-            values, self.newest(past.seconds(rows) - 3600 * lead_hours), past.middle(rows)
+        return self.reader(self.newest(past.seconds(rows) - 3600 * lead_hours), past.middle(rows))
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads arrays (moment, hour) at fixed times, between the middles of their hours."""
+
+    row_start: Ints
+    hour: Ints
+    share: Floats
+
+    def __call__(self, values: Floats, hours_later: int = 0) -> Floats:
+        before, after = (
+            values.ravel()[self.row_start + np.minimum(np.maximum(hour, 0), len(LEAD_HOURS) - 1)]
+            for hour in (self.hour + hours_later, self.hour + hours_later + 1)
         )
+        return np.asarray(before + self.share * (after - before))
 
 
 def moments_of(past: Past) -> Ints:
@@ -56,7 +67,7 @@ def hourly_outcome(past: Past, moments: Ints) -> Floats:
     """Array (moment, hour) of the means that were measured."""
     per_hour = past.park.steps(hours=1)
     padding = past.first % per_hour, round_up(past.end, per_hour) - past.end
-    values = np.pad(past.believed, padding, constant_values=np.nan)
+    values = np.pad(past.inflow, padding, constant_values=np.nan)
     hourly = np.append(known_mean(values.reshape(-1, per_hour), axis=1), np.nan)
     index = hours_of(moments) - past.first // per_hour
     return hourly[np.where((index >= 0) & (index < len(hourly)), index, -1)]

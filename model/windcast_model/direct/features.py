@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, carry_forward, fill, kernel, known_mean, run_length
+from windcast_model.arrays import Floats, Ints, carry_forward, fill, kernel, known_mean
 from windcast_model.operation.curve import expected_power
 from windcast_model.park import Park
 from windcast_model.parts import Parts, inflow_part
 
 HALF_LIVES_HOURS = (0.5, 2, 8, 24, 96)
-LONGEST_CALM_HOURS = 6  # with every anemometer at exactly zero
+SEASON_FEATURES = [6, 7]  # the places of the means over the last two, among the features
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,6 @@ class Past:
     inflow: Floats
     direction: Floats  # (interval, east or north): the mean unit vector
     has_wind: bool
-    believed: Floats  # the inflow without long runs of exact zeros, which may be a dead link
     shortfall: Floats | None = None  # for power beside wind speeds: its angle less the curves'
 
     @property
@@ -67,17 +66,15 @@ def past_of(park: Park, first: int, readings: Parts, direction: Floats, has_wind
     inflow = known_mean(readings.of(inflow_part(has_wind)), axis=1)
     if not has_wind:
         inflow = _angle(inflow)
-    dead = run_length(known_mean(readings.wind, axis=1) == 0) > park.steps(hours=LONGEST_CALM_HOURS)
-    return Past(park, first, inflow, vector, has_wind, np.where(dead, np.nan, inflow))
+    return Past(park, first, inflow, vector, has_wind)
 
 
 def power_past_of(wind: Past, readings: Parts, curves: Floats) -> Past:
     """The same park by its power. A turbine that is held back counts with what its wind allows."""
     allowed = expected_power(curves, readings.wind)
     angle = _angle(known_mean(fill(readings.power, allowed), axis=1))
-    believed = np.where(np.isnan(wind.believed) & np.isfinite(wind.inflow), np.nan, angle)
     shortfall = angle - _angle(known_mean(allowed, axis=1))
-    return replace(wind, inflow=angle, has_wind=False, believed=believed, shortfall=shortfall)
+    return replace(wind, inflow=angle, has_wind=False, shortfall=shortfall)
 
 
 def _angle(share: Floats) -> Floats:

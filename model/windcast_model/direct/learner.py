@@ -1,6 +1,6 @@
 """Quantiles of the inflow by lead: a ridge regression, and a network for what it leaves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from windcast_model.network import Network
 # As a share of the rows, at a lead of two days. It grows with the lead, since origins that are
 # closer than the lead repeat each other's errors.
 RIDGE = 0.05
+ANCHORED_RIDGE = 0.15  # where the weather has already told most of what there is to tell
+ANCHORED_RECIPE = replace(network.QUANTILES, batch=256, steps=600)
 RIDGE_GROWTH = 1.5  # the power of the lead
 DAMPING = 0.3  # of the raw features in the network, which should lean on the regression first
 LARGEST_SCORE = 5.0  # standard deviations; a feature is not followed further
@@ -24,20 +26,26 @@ class Learner:
     coefficients: Floats  # (knot, feature and then the constant)
     scale: Floats  # (knot,): of the regression's errors
     network: Network
+    anchor: int | None = None  # the feature that it starts from, if not from zero
 
     def __call__(self, features: Floats, leads: Ints) -> Floats:
         """Array (pair, level)."""
         x = _standard(features, self.centre, self.spread)
         shares = interpolation(leads, self.knots)
         linear = ((x @ self.coefficients[:, :-1].T + self.coefficients[:, -1]) * shares).sum(axis=1)
+        linear += _start(features, self.anchor)
         rest = self.network(_inputs(x, linear, leads, self.knots, self.spread[0]))
         return np.sort(linear[:, None] + (shares @ self.scale)[:, None] * rest, axis=1)
 
 
 def interpolation(leads: Ints, knots: Ints) -> Floats:
     """Array (lead, knot) of the weights that interpolate linearly in the logarithm of the lead."""
-    units = np.eye(len(knots))
-    return np.column_stack([np.interp(np.log(leads), np.log(knots), unit) for unit in units])
+    position = np.interp(np.log(leads), np.log(knots), np.arange(len(knots)))
+    return np.asarray((1 - np.abs(position[:, None] - np.arange(len(knots)))).clip(0))
+
+
+def _start(features: Floats, anchor: int | None) -> Floats:
+    return np.zeros(len(features)) if anchor is None else features[:, anchor]
 
 
 def _standard(features: Floats, centre: Floats, spread: Floats) -> Floats:
@@ -50,23 +58,33 @@ def _inputs(x: Floats, linear: Floats, leads: Ints, knots: Ints, unit: float) ->
 
 
 def fit_learner(
-    features: Floats, leads: Ints, response: Floats, knots: Ints, seed: int, thinness: float
+    features: Floats,
+    leads: Ints,
+    response: Floats,
+    knots: Ints,
+    seed: int,
+    thinness: float,
+    anchor: int | None,
 ) -> Learner:
     """The first feature is the latest inflow. Like the response, it has the mean taken off."""
     centre, spread = features.mean(axis=0), features.std(axis=0)
     spread = np.where(spread > 1e-6, spread, 1e6)  # what never varied in training stays ignored
     x = _standard(features, centre, spread)
+    response = response - _start(features, anchor)
+    strength = RIDGE if anchor is None else ANCHORED_RIDGE
     coefficients, scale = np.empty((len(knots), x.shape[1] + 1)), np.empty(len(knots))
     linear, error = np.empty(len(x)), np.empty(len(x))
     for k, knot in enumerate(knots):
         rows = leads == knot
         design = np.column_stack([x[rows], np.ones(rows.sum())])
-        ridge = RIDGE * thinness**2 * len(design) * (knot / knots[-1]) ** RIDGE_GROWTH + 1e-3
+        ridge = strength * thinness**2 * len(design) * (knot / knots[-1]) ** RIDGE_GROWTH + 1e-3
         penalty = np.diag([ridge] * x.shape[1] + [0])
         coefficients[k] = np.linalg.solve(design.T @ design + penalty, design.T @ response[rows])
         linear[rows] = design @ coefficients[k]
         scale[k] = max(np.std(response[rows] - linear[rows]), 1e-6)
         error[rows] = (response[rows] - linear[rows]) / scale[k]
+    linear += _start(features, anchor)
     inputs, rng = _inputs(x, linear, leads, knots, spread[0]), np.random.default_rng(seed)
-    net = network.train(inputs, error, rng, round(network.QUANTILES.steps / thinness))
-    return Learner(knots, centre, spread, coefficients, scale, net)
+    recipe = network.QUANTILES if anchor is None else ANCHORED_RECIPE
+    net = network.train(inputs, error, rng, round(recipe.steps / thinness), recipe)
+    return Learner(knots, centre, spread, coefficients, scale, net, anchor)

@@ -9,9 +9,9 @@ import numpy as np
 from windcast_model.arrays import Floats, Ints, fill, last_true
 from windcast_model.direct import dependence
 from windcast_model.direct.briefing import Briefing, hourly_outcome, moments_of
-from windcast_model.direct.features import Past, telemetry_features
+from windcast_model.direct.features import SEASON_FEATURES, Past, telemetry_features
 from windcast_model.direct.learner import Learner, fit_learner, interpolation
-from windcast_model.direct.weather_features import weather_features
+from windcast_model.direct.weather_features import RETIRED, weather_features
 from windcast_model.network import LEVELS
 from windcast_model.park import Park
 from windcast_model.scoring import pinball
@@ -55,6 +55,7 @@ class DirectModel:
     learners: tuple[Learner, ...]
     weights: Floats  # (knot,): its share in the blend
     consensus: Consensus | None = None  # None for a model of telemetry alone
+    features: tuple[str, ...] = ()  # the names of those of the weather
     reach: int | None = None  # the longest lead, in intervals, at which it mostly had weather
     errors: Floats | None = None  # see `dependence`
 
@@ -69,12 +70,10 @@ class DirectModel:
         silence, ahead = end - origin, np.arange(1, past.park.horizon + 1)
         reach = self.reach or int(knots[-1])
         if briefing and silence > reach:
-            expected = self.usual + briefing.latest(briefing.anomaly, past)
+            expected = self.usual + briefing.latest(past)(briefing.anomaly)
             past, origin = replace(past, inflow=fill(past.inflow, expected)), end
         origins, leads = np.full(len(ahead), origin), end - origin + ahead
-        features, trust = _features(
-            past, self.usual, briefing, origins, leads, np.full(len(ahead), end)
-        )
+        features, trust = _features(past, self, briefing, origins, leads, np.full(len(ahead), end))
         leads = np.minimum(silence + ahead, np.maximum(ahead, reach))
         quantiles = np.mean([learner(features, leads) for learner in self.learners], axis=0)
         weights = interpolation(leads, knots) @ self.weights
@@ -85,14 +84,15 @@ class DirectModel:
 
 
 def _features(
-    past: Past, usual: float, briefing: Briefing | None, origins: Ints, leads: Ints, now: Ints
+    past: Past, model: DirectModel, briefing: Briefing | None, origins: Ints, leads: Ints, now: Ints
 ) -> tuple[Floats, Floats]:
-    features = telemetry_features(past, usual, origins, leads)
+    """Array (pair, feature), and the trust in the weather."""
+    features = telemetry_features(past, model.usual, origins, leads)
     if briefing is None:
         return features, np.ones(len(leads))
     moment = briefing.newest(past.seconds(now))
-    more, trust = weather_features(past, usual, briefing, origins, leads, moment)
-    return np.column_stack([features, more]), trust
+    named = weather_features(past, model.usual, briefing, origins, leads, moment)
+    return np.column_stack([features, *(named[name] for name in model.features)]), named["trust"]
 
 
 def fit_with_weather(
@@ -108,13 +108,11 @@ def fit_with_weather(
     model = fit_direct(past, trials, workers, briefing)
     if model is None:
         return None
-    expected = usual + briefing.latest(briefing.anomaly, past, dependence.LEAD_HOURS)
-    covered = briefing.latest(opinion.trust, past, dependence.LEAD_HOURS) > TRUSTED
+    earlier = briefing.latest(past, dependence.LEAD_HOURS)
+    expected, covered = usual + earlier(briefing.anomaly), earlier(opinion.trust) > TRUSTED
     errors = None
-    if (
-        covered & np.isfinite(past.believed)
-    ).sum() > dependence.FEWEST_HORIZONS * past.park.horizon:
-        errors = dependence.error_record(expected[covered], past.believed[covered])
+    if (covered & np.isfinite(past.inflow)).sum() > dependence.FEWEST_HORIZONS * past.park.horizon:
+        errors = dependence.error_record(expected[covered], past.inflow[covered])
     return replace(model, consensus=agreed, errors=errors)
 
 
@@ -133,21 +131,29 @@ def fit_direct(
     counts = [np.sum((leads == knot) & (fold != k)) for knot in knots for k in range(FOLDS)]
     if min(counts) < FEWEST_PAIRS:
         return None
-    features, trust = _features(past, usual, briefing, origins, leads, origins)
+    model = DirectModel(usual, (), np.full(len(knots), UNTRIED_WEIGHT))
+    if briefing:
+        named = weather_features(past, usual, briefing, origins[:1], leads[:1], 0 * leads[:1])
+        model = replace(model, features=tuple(name for name in named if name not in RETIRED))
+    features, trust = _features(past, model, briefing, origins, leads, origins)
     outcome = past.inflow[origins + leads] - usual
     thinness = max(1.0, AMPLE_DAYS * past.park.per_day / len(rows))
+    anchor = None
+    if briefing:
+        anchor = features.shape[1] - len(model.features) + model.features.index("expected")
+        features[:, SEASON_FEATURES] = 0  # for the reason of `RETIRED`
     tasks = (
-        partial(fit_learner, features[seen], leads[seen], outcome[seen], knots, k, thinness)
+        partial(fit_learner, features[seen], leads[seen], outcome[seen], knots, k, thinness, anchor)
         for k, seen in enumerate(fold != k for k in range(FOLDS))
     )
-    model = DirectModel(usual, tuple(workers.run(tasks)), np.full(len(knots), UNTRIED_WEIGHT))
+    model = replace(model, learners=tuple(workers.run(tasks)))
     if briefing:
         covered = [knot for knot in knots.tolist() if trust[leads == knot].mean() > TRUSTED]
         model = replace(model, reach=max([past.park.steps(hours=LEAST_REACH_HOURS), *covered]))
     if trials is None:
         return model
     origins, leads = _pairs(past, trials.origins[usable[trials.origins]], knots)
-    features, _ = _features(past, usual, briefing, origins, leads, origins)
+    features, _ = _features(past, model, briefing, origins, leads, origins)
     direct = np.empty((len(origins), len(LEVELS)))
     for k, learner in enumerate(model.learners):
         unseen = fold_of(past, origins) == k

@@ -1,62 +1,72 @@
-"""The weather's consensus as features. Model files rely on their order, so new ones go last."""
+"""The weather's consensus as features, by name. A model file lists those that it reads."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from windcast_model.arrays import Floats, Ints
 from windcast_model.direct.briefing import Briefing
-from windcast_model.direct.features import Past
+from windcast_model.direct.features import Past, clock_features
 
 OFFSETS_HOURS = (-6, -3, -2, -1, 1, 2, 3, 6)  # a front may come early or late
 ERROR_HALF_LIVES_HOURS = (2, 8, 48, 168)
+CEILING_HOURS = (24, 96)
 OLDEST_HOURS = 72  # a run counts as no older than this
-ADDED_IN_FORMAT_2 = 6
+
+# Only models of format 1 read these. Within the seasons of its training a learner gains by undoing
+# the adaptation, and these would let it. In the next season that costs far more.
+RETIRED = ("missed 168", "missed x expected", "speed", "speed east", "speed north", "age")
 
 
 def weather_features(
     past: Past, usual: float, briefing: Briefing, origins: Ints, leads: Ints, moment: Ints
-) -> tuple[Floats, Floats]:
-    """Features (pair, feature) as of the briefing's moments of these indices, and their trust."""
+) -> dict[str, Floats]:
+    """By pair of origin and lead, as of the briefing's moments of these indices."""
     opinion, anomaly = briefing.opinion, briefing.anomaly
     target, start = past.middle(origins + leads), past.middle(origins)
-    first = np.minimum(moment, briefing.newest(past.seconds(origins)))
-
-    def then(values: Floats, hours: int = 0) -> Floats:
-        return briefing.read(values, moment, target + 3600 * hours)
-
-    def now(values: Floats, hours: int = 0) -> Floats:
-        return briefing.read(values, first, start + 3600 * hours)
-
+    then = briefing.reader(moment, target)
+    now = briefing.reader(np.minimum(moment, briefing.newest(past.seconds(origins))), start)
     expected, trust = then(anomaly), then(opinion.trust)
-    around = [then(anomaly, hours) for hours in OFFSETS_HOURS]
+    around = {f"expected {hours:+}": then(anomaly, hours) for hours in OFFSETS_HOURS}
     revision = briefing.unit * then(opinion.revision)
-    missed = past.inflow - usual - briefing.latest(anomaly, past)
-    missed *= briefing.latest(opinion.trust, past)
-    errors = [past.smoothed(missed, hours)[origins] for hours in ERROR_HALF_LIVES_HOURS]
-    speed, east, north = then(opinion.speed) * trust, then(opinion.east), then(opinion.north)
-    return np.column_stack(
-        [
-            expected,
-            expected - revision,
-            np.abs(revision),
-            *around,
-            np.std(around, axis=0),
-            now(anomaly),
-            now(anomaly, -1),
-            *errors,
-            errors[-1] * expected,
-            speed,
-            east * trust,
-            north * trust,
-            east * speed,
-            north * speed,
-            (east * now(opinion.east) + north * now(opinion.north)) * trust,
-            trust,
-            expected * np.minimum(then(opinion.age_hours), OLDEST_HOURS),
-            briefing.unit * then(opinion.weighted) - expected,
-            *(then(x) * trust for x in (opinion.error, opinion.disagreement, opinion.spread)),
-            *(_recent_size(past, missed, hours)[origins] for hours in (12, 168)),
-        ]
-    ), trust
+    east, north = then(opinion.east), then(opinion.north)
+    found = {
+        "expected": expected,
+        "earlier": expected - revision,
+        "revision": np.abs(revision),
+        **around,
+        "unrest": np.std(list(around.values()), axis=0),
+        "now": now(anomaly),
+        "now -1": now(anomaly, -1),
+        "east": east * trust,
+        "north": north * trust,
+        "turn": (east * now(opinion.east) + north * now(opinion.north)) * trust,
+        "trust": trust,
+        "error": then(opinion.error) * trust,
+        "disagreement": then(opinion.disagreement) * trust,
+        "spread": then(opinion.spread) * trust,
+    }
+
+    latest, measured = briefing.latest(past), past.inflow - usual
+    promised = np.where(np.isnan(measured), np.nan, latest(anomaly))
+    missed = (measured - promised) * latest(opinion.trust)
+    for hours in ERROR_HALF_LIVES_HOURS:
+        found[f"missed {hours}"] = past.smoothed(missed, hours)[origins]
+    for hours in (12, 168):
+        found[f"size {hours}"] = _recent_size(past, missed, hours)[origins]
+    for hours in CEILING_HOURS:
+        # A park that has not reached what the weather promised is probably short of turbines.
+        top, tried = (_highest(past, values, hours)[origins] for values in (measured, promised))
+        found[f"ceiling {hours}"] = np.minimum(top - np.minimum(expected, tried), 0)
+
+    blind, clock = 1 - trust, clock_features(target)  # without weather, readings count for more
+    for hours in (1, 24, 96):
+        found[f"blind {hours}"] = past.smoothed(measured, hours)[origins] * blind
+    found["blind expected"] = expected * blind
+    found["blind sine"], found["blind cosine"] = clock[:, 0] * blind, clock[:, 1] * blind
+
+    speed, age = then(opinion.speed) * trust, np.minimum(then(opinion.age_hours), OLDEST_HOURS)
+    found["missed x expected"], found["age"] = found["missed 168"] * expected, expected * age
+    return found | {"speed": speed, "speed east": east * speed, "speed north": north * speed}
 
 
 def _recent_size(past: Past, errors: Floats, hours: float) -> Floats:
@@ -65,3 +75,9 @@ def _recent_size(past: Past, errors: Floats, hours: float) -> Floats:
     overall = np.cumsum(np.where(known, np.abs(errors), 0)) / np.maximum(known.cumsum(), 1)
     lacking = 1 - past.smoothed(known * 1.0, hours)
     return np.asarray(past.smoothed(np.abs(errors), hours) + lacking * overall)
+
+
+def _highest(past: Past, values: Floats, hours: float) -> Floats:
+    """The maximum over the last hours. Without any value it is far below all."""
+    length, known = past.park.steps(hours=hours), np.nan_to_num(values, nan=-1e3)
+    return np.asarray(maximum_filter1d(known, length, origin=(length - 1) // 2, mode="nearest"))

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, Mask, known_mean, run_length
+from windcast_model.arrays import Floats, Ints, Mask, known_mean, last_true, run_length
 from windcast_model.operation.curve import STANDSTILL, expected_power, implied_wind
 from windcast_model.park import History, Park
 from windcast_model.parts import Parts
@@ -20,7 +20,11 @@ POWER_WITHOUT_WIND = 0.15  # share of rated power that is impossible in a calm
 NEAR_RATED = 0.97  # from this share of rated power on, flat output is normal
 FROZEN_ROWS = 6  # equal wind speeds on end
 DEAD_LINK_ROWS = 3  # equal wind speeds and equal powers on end
-LOOK_BACK = FROZEN_ROWS  # rows that a verdict depends on
+# Wind and power of exactly zero are a dead link or a dead plant if they follow on this much wind,
+# or last longer than a calm does.
+SUDDEN_ZEROS_WIND, LONGEST_CALM_HOURS = 4.0, 12
+LOOK_BACK = 6 * LONGEST_CALM_HOURS + 2  # rows that a verdict depends on, at the shortest step
+LARGEST_TURBINE_KW = 20_000  # a site with a higher rating is a farm behind one meter
 GOOD_WIND = 0.04  # expected share of rated power above which standstill is a stop
 GOOD_NEIGHBOURS = 0.15  # the same where only the other turbines' power tells of the wind
 # Output is limited when it is below this share of what this much less wind would give.
@@ -97,20 +101,30 @@ def screen(history: History, park: Park, curves: Floats) -> Screened:
     measured = plausible(history, park)
     wind, power = measured.wind, measured.power
     producing = power > STANDSTILL
-    wind = np.where(_reads_too_low(wind, power, curves), np.nan, wind)
+    dead = _dead_zeros(history, park)
+    wind = np.where(_reads_too_low(wind, power, curves) | dead, np.nan, wind)
     expected = expected_power(curves, wind)
     neighbours = known_mean(np.where(producing, power, np.nan), axis=1)[:, None]
     good_wind = np.where(np.isnan(wind), neighbours > GOOD_NEIGHBOURS, expected > GOOD_WIND)
     least = LIMIT_SHARE * expected_power(curves, wind - LIMIT_WIND_MARGIN) - LIMIT_MARGIN
     # Without a wind speed, a set point and a stuck meter look alike, and both tend to stay.
     flat = np.isnan(wind) & _repeats(power) & (power > GOOD_WIND) & (power < NEAR_RATED)
-    limited = producing & ((power < least) | (run_length(flat) >= FROZEN_ROWS - 1))
+    # A whole farm strays from its curve by degrees and for days, which the equations follow better.
+    is_farm = np.array(park.rated_kw) > LARGEST_TURBINE_KW
+    limited = producing & (((power < least) & ~is_farm) | (run_length(flat) >= FROZEN_ROWS - 1))
     status = np.select(
-        [history.is_planned, good_wind & (power <= STANDSTILL), limited, producing],
+        [history.is_planned, dead | (good_wind & (power <= STANDSTILL)), limited, producing],
         [Status.PLANNED, Status.STOPPED, Status.LIMITED, Status.RUNNING],
         Status.UNKNOWN,
     )
     return Screened(wind, power, expected, status)
+
+
+def _dead_zeros(history: History, park: Park) -> Mask:
+    zeros = (history.wind_speed == 0) & (history.power == 0)
+    before = np.take_along_axis(history.wind_speed, last_true(~zeros).clip(0), axis=0)
+    lasting = run_length(zeros) > park.steps(hours=LONGEST_CALM_HOURS)
+    return np.asarray(zeros & ((before > SUDDEN_ZEROS_WIND) | lasting))
 
 
 def _reads_too_low(wind: Floats, power: Floats, curves: Floats) -> Mask:

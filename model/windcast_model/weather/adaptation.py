@@ -14,9 +14,9 @@ from windcast_model.weather.consensus import AHEAD, EVERY_HOURS, Opinion
 from windcast_model.weather.curve import clock_waves, over_the_hour
 from windcast_model.weather.outlook import LEAD_HOURS, Outlook, hours_of
 
-HALF_LIFE_DAYS = 10
-PRIOR_HOURS = 120  # of readings, which weigh as much as the fitted model
-LARGEST_ERROR = 1.0  # standard deviations; an outage must not pass for a change of season
+HALF_LIFE_DAYS = 7
+PRIOR_HOURS = 90  # of readings, which weigh as much as the fitted model
+LARGEST_ERROR = 1.5  # standard deviations; an outage must not pass for a change of season
 DEPARTURE_UNIT = 0.4  # a typical departure, in standard deviations
 CROSS_SCALE = 0.7  # of the finer terms, which are held back more
 KNOT_HOURS = (0, 36)

@@ -37,7 +37,6 @@ class Opinion:
     """Arrays (moment, hour). Each hour's value is a mean over the hour that begins then."""
 
     anomaly: Floats
-    weighted: Floats  # the same by the signals' curves alone
     revision: Floats  # by how much the newest runs differ from the earlier ones
     trust: Floats  # 1 within the runs, fading to 0 past their end
     error: Floats  # the size to be expected of it, given the signals that have arrived
@@ -85,7 +84,7 @@ class Consensus:
         if self.joint is None:
             return _faded(plain, present, np.zeros(hours.shape, np.float32))
         features = joint_features(
-            outlooks, present, self.joint.air, plain.weighted, plain.error, hours
+            outlooks, present, self.joint.air, plain.anomaly, plain.error, hours
         )
         return _faded(plain, present, self.joint(features).reshape(hours.shape))
 
@@ -123,7 +122,6 @@ class Consensus:
                 east, north = np.where(there, o.east, east), np.where(there, o.north, north)
         opinion = Opinion(
             anomaly=weighted,
-            weighted=weighted,
             revision=weighted - mean([earlier for _, earlier in implied]),
             trust=trust.astype(np.float32),
             error=np.sqrt(variance),
@@ -151,11 +149,10 @@ def _implied(
 
 
 def _faded(plain: Opinion, present: Mask, correction: Floats) -> Opinion:
-    anomaly, trust = plain.weighted + correction, plain.trust
+    anomaly, trust = plain.anomaly + correction, plain.trust
     return replace(
         plain,
         anomaly=anomaly * trust,
-        weighted=plain.weighted * trust,
         revision=plain.revision * trust,
         departures=(plain.departures - anomaly[..., None]) * present * trust[..., None],
     )
@@ -224,9 +221,9 @@ def fit_consensus(
     ranked = [outlooks[signal] for signal in signals]
     plain, present = model._weigh(ranked, [implied[signal] for signal in signals])
     air = air_signals(ranked)
-    features = joint_features(ranked, present, air, plain.weighted, plain.error, hours)
+    features = joint_features(ranked, present, air, plain.anomaly, plain.error, hours)
     rows, count = _sample(cells, JOINT_ROWS, rng), len(np.unique(hours[cells]))
-    rest = (outcome - plain.weighted)[rows]
+    rest = (outcome - plain.anomaly)[rows]
     joint = fit_joint(air, features[rows.ravel()], rest, fold[rows], FOLDS, count, workers)
     correction = joint(features, fold.ravel()).reshape(hours.shape)
     return replace(model, joint=joint), _faded(plain, present, correction)

@@ -63,19 +63,18 @@ def _table(sheet: Sheet) -> pd.DataFrame:
             table[name] = converted(values, name, unit) if unit else values
         if bad.any():
             row, kind = int(bad.argmax()), "time" if name in TIMES else "number"
-            raise InputError(
-                f"{sheet.label}, row {lines[row]}: {name} {quoted(column[row].as_py())} is no {kind}"
-            )
+            value = quoted(column[row].as_py())
+            raise InputError(f"{sheet.label}, row {lines[row]}: {name} {value} is no {kind}")
     return table
 
 
 def _cells(sheet: Sheet, columns: dict[str, Column], first: int) -> tuple[Ints, dict[str, Cells]]:
     above = sheet.head[:first]
     width = max(map(len, above))
-    rows = islice(sheet.rows([column.place for column in columns.values()]), first, None)
+    below = islice(sheet.rows([column.place for column in columns.values()]), first, None)
     rows = (
         (line, row)
-        for line, row in rows
+        for line, row in below
         if any(map(str.strip, row)) and row not in above and row[0][:1] != "#"
     )
     lines: list[int] = []
