@@ -29,7 +29,7 @@ def without_spells(model):
 
 
 def without_paper(model):
-    parts = {name: getattr(model.blend, name) for name in ("telemetry", "weather")}
+    parts = {name: getattr(model.blend, name) for name in ("telemetry", "weather", "power")}
     alone = {
         k: replace(part, weights=np.ones_like(part.weights)) for k, part in parts.items() if part
     }

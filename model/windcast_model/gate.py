@@ -1,6 +1,8 @@
 """Whether a new model may replace the one in use.
 
-The two are compared on days that neither was fitted on, with the same random draws.
+The two are compared with the same random draws, and each of two spans of leads has a veto. The next
+hours are judged on the last days, which neither was fitted on. Those days hold too few weather
+situations to judge the day ahead, so for that the two weeks before them count as well.
 """
 
 import dataclasses
@@ -23,8 +25,9 @@ from windcast_model.workers import Workers
 
 HELD_OUT_DAYS = 3
 HELD_OUT_SHARE = 0.75  # of the time since the window of the model in use ended, if that is less
-LEAD_HOURS = (1 / 6, 1, 4)  # three days hold too few longer episodes to judge by
-ORIGINS, PATHS = 24, 96
+SHORT_LEAD_HOURS, DAY_AHEAD_HOURS = (1 / 6, 1, 4), (12, 18, 24, 30, 36)
+EARLIER_DAYS = 14
+ORIGINS, PATHS = 24, 96  # the origins of the last days, and as many of the earlier ones
 FEWEST_ORIGINS = 3
 CLEARLY_WORSE = 1.15
 NEGLIGIBLE_LOSS = 0.002  # share of rated power, added to both losses so that a calm decides nothing
@@ -55,6 +58,15 @@ def _numbers(value: Any) -> Iterator[Any]:
         yield value["coefficient"] if isinstance(value, np.ndarray) and value.dtype.names else value
 
 
+def lost_weather(candidate: Model, incumbent: Model, weather: Weather) -> bool:
+    """Whether the candidate does without weather that the incumbent uses and that still comes."""
+    if not incumbent.blend or (candidate.blend and candidate.blend.weather):
+        return False
+    since = (candidate.end - HELD_OUT_DAYS * candidate.park.per_day) * candidate.park.step_seconds
+    arriving = {source for source, times in weather.arrivals.items() if times[-1] >= since}
+    return bool(arriving & incumbent.blend.worth().keys())
+
+
 def loss_ratio(
     candidate: Model,
     incumbent: Model,
@@ -62,36 +74,71 @@ def loss_ratio(
     weather: Weather,
     method: Method,
     workers: Workers,
+    *,
+    held_out: bool = True,
 ) -> float | None:
-    """The candidate's pinball loss over the incumbent's; None with too little to score."""
-    park, first = candidate.park, max(candidate.end, incumbent.end) - 1
+    """The candidate's pinball loss over the incumbent's, in the span of leads where it is worse.
+
+    None with too little to score. Without `held_out` days, the last ones serve although seen.
+    """
+    park = candidate.park
+    start = max(candidate.end, incumbent.end) - 1
+    if not held_out:
+        start = history.end - HELD_OUT_DAYS * park.per_day
+    first = start - EARLIER_DAYS * park.per_day
     history = history.between(first - MEMORY_DAYS * park.per_day, history.end + park.horizon)
     outcome = screen(history, park, incumbent.curves).readings.power
-    scorable = np.flatnonzero(np.isfinite(outcome[:-1] + outcome[1:]).any(axis=1))
-    scorable = scorable[scorable >= first - history.first]
-    if len(scorable) < FEWEST_ORIGINS:
+    scorable = history.first + np.flatnonzero(np.isfinite(outcome[:-1] + outcome[1:]).any(axis=1))
+    last = _spread_out(scorable[scorable >= start])
+    if len(last) < FEWEST_ORIGINS:
         return None
-    rows = scorable[:: math.ceil(len(scorable) / ORIGINS)]
+    origins = np.concatenate(
+        [_spread_out(scorable[(scorable >= first) & (scorable < start)]), last]
+    )
+    short, day_ahead = (
+        np.unique([park.steps(hours=hours) for hours in span])
+        for span in (SHORT_LEAD_HOURS, DAY_AHEAD_HOURS)
+    )
+    leads = np.concatenate([short, day_ahead])
+    weather = weather.between(history.first * park.step_seconds, history.end * park.step_seconds)
     new, old = workers.run(
-        partial(_losses, model, history, weather, method, rows, outcome)
+        partial(_losses, model, history, weather, method, origins, leads, outcome)
         for model in (candidate, incumbent)
     )
-    return np.inf if np.isinf(new).any() else float(np.nanmean(new / old))
+    if np.isinf(new).any():
+        return np.inf
+    spans = np.s_[-len(last) :, : len(short)], np.s_[:, len(short) :]
+    ratios = [known_mean(_by_lead(new[span]) / _by_lead(old[span]), axis=0) for span in spans]
+    return float(np.fmax(*ratios))
+
+
+def _spread_out(intervals: Ints) -> Ints:
+    return intervals[:: max(math.ceil(len(intervals) / ORIGINS), 1)]
+
+
+def _by_lead(losses: Floats) -> Floats:
+    return known_mean(losses, axis=0) + NEGLIGIBLE_LOSS
 
 
 def _losses(
-    model: Model, history: History, weather: Weather, method: Method, rows: Ints, outcome: Floats
+    model: Model,
+    history: History,
+    weather: Weather,
+    method: Method,
+    origins: Ints,
+    leads: Ints,
+    outcome: Floats,
 ) -> Floats:
-    """By lead, from the origins in these rows of the history."""
+    """Array (origin, lead), as a mean over the turbines. `outcome` is in step with the history."""
     park, found = model.park, []
-    leads = np.unique([park.steps(hours=hours) for hours in LEAD_HOURS])
-    past = history.between(history.first, history.first + int(rows[0]))
+    past = history.between(history.first, int(origins[0]))
     forecaster = Forecaster(park, model, past, weather, method=method, calibrating=False)
-    for row in rows.tolist():
-        forecaster.update(history.between(forecaster.origin + 1, history.first + row + 1))
+    for origin in origins.tolist():
+        forecaster.update(history.between(forecaster.origin + 1, origin + 1))
         shares = forecaster.forecast(PATHS).power[leads - 1] / np.array(park.rated_kw)[:, None]
         if not np.isfinite(shares).all():
-            return np.full(len(leads), np.inf)
+            return np.full((len(origins), len(leads)), np.inf)
         quantiles = np.moveaxis(summarise(shares, DEFAULT_LEVELS).quantiles, 0, -1)
-        found.append(pinball(outcome[row + leads], quantiles, np.array(DEFAULT_LEVELS)))
-    return known_mean(np.hstack(found), axis=1) + NEGLIGIBLE_LOSS
+        loss = pinball(outcome[origin - history.first + leads], quantiles, np.array(DEFAULT_LEVELS))
+        found.append(known_mean(loss, axis=1))
+    return np.array(found)

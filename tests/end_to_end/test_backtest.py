@@ -1,5 +1,7 @@
 """The backtest command, held against the daemon."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,10 +67,12 @@ def test_the_poller_and_the_backfill_fill_the_store(site, mosquitto, open_meteo)
     site.configure(simulated_park(1)[0], mosquitto.url, "wall", **{"weather.open_meteo": place})
     site.start()
     site.logged("connected to")
-    eventually(lambda: site.metric("last_weather_timestamp_seconds") > 0, "a weather run")
+    eventually(lambda: len(json.loads(site.get("/status")[1])["sources"]) == 6, "the runs")
+    assert site.metric("source_last_run_timestamp_seconds", source="gfs_global-10m") > 0
+    assert site.metric("last_weather_timestamp_seconds") > 0
     site.command("backfill", "--days", 30)
     assert "0 of them filled gaps" in site.command("backfill", "--days", 29).stdout
     with site.store() as store:
         runs = stored_runs(store.db, 0, 2**40)
-    assert len(runs) == 30 * 4
+    assert len(runs) == 6 * 30 * 4
     assert (runs[-1].wind_speed == 8).all()

@@ -30,6 +30,7 @@ def test_format_1(site):
         engine = Engine(load_config(site.config), store)
         engine.follow_model_in_use()
         assert engine.model.blend.weather
+        assert store.meta.had_unnamed_weather
         forecast = engine.forecast(end // 3600 - 1)
     assert (forecast.model, list(forecast.reasons)) == (said["model"], said["reasons"])
     # A later version may draw other paths from the same model.

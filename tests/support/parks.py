@@ -1,5 +1,6 @@
 """Parks for tests: a simulated one, and the real one that the demo ships."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -83,3 +84,26 @@ def run_payload(run):
         "wind_speed": [None if np.isnan(v) else v for v in run.wind_speed.tolist()],
         "wind_direction": [None if np.isnan(v) else v for v in run.wind_direction.tolist()],
     }
+
+
+def source_runs(park, history, source, noise, seed, hours=60):
+    """Runs of a named source every 12 hours, whose errors last for some hours."""
+    rng, runs = np.random.default_rng(seed), []
+    for run in weather_runs(park, history, hours):
+        rows = (run.times - history.first * park.step_seconds) // park.step_seconds
+        error = np.convolve(rng.normal(0, noise / 2, len(rows) + 3), np.ones(4), "valid")
+        speed = np.abs(history.wind_speed[rows].mean(axis=1) + error)
+        runs.append(replace(run, wind_speed=speed, source=source))
+    return runs
+
+
+def weather_table(runs):
+    """Runs in the canonical layout."""
+    table = pd.concat(
+        pd.DataFrame({name: value for name, value in vars(run).items() if value is not None})
+        for run in runs
+    ).rename(columns={"times": "time"})
+    times = {
+        name: pd.to_datetime(table[name], unit="s", utc=True) for name in ("available_at", "time")
+    }
+    return table.assign(**times).reset_index(drop=True)

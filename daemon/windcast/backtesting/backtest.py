@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from windcast.backtesting.energy import energy_table
 from windcast.backtesting.ramps import ramp_table
 from windcast.backtesting.runner import Results
 from windcast.backtesting.scores import score_table
@@ -36,6 +37,11 @@ class Backtest:
         """Brier scores of the ramp chances of `windcast` and `paper`, as in ramps.csv."""
         return ramp_table(self._results)
 
+    @cached_property
+    def energy_scores(self) -> pd.DataFrame:
+        """Scores of the park's energy over 24 hours, as in energy.csv."""
+        return energy_table(self._results)
+
     def save(self, directory: str | PathLike[str], title: str = "wind park") -> None:
         """Write the tables, the report, and the last fitted model."""
         from windcast.backtesting.report import render_report
@@ -47,10 +53,13 @@ class Backtest:
             _write(forecast_table(self._results, park=True), folder / "park-forecasts.csv")
             _write(self.scores.round(4), folder / "scores.csv")
             _write(self.ramp_scores.round(4), folder / "ramps.csv")
+            _write(self.energy_scores.round(4), folder / "energy.csv")
             (folder / "model.npz").unlink(missing_ok=True)
             if fitted := [model for model in self._results.models if model]:
                 save_model(fitted[-1], folder / "model.npz")
-            report = render_report(self._results, self.scores, self.ramp_scores, title)
+            report = render_report(
+                self._results, self.scores, self.ramp_scores, self.energy_scores, title
+            )
             (folder / "report.html").write_text(report, encoding="utf-8")
         except OSError as error:
             raise WindcastError(f"cannot write to {folder}: {error.strerror}") from None

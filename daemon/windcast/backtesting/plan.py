@@ -20,6 +20,7 @@ METHODS = ("windcast", "paper")
 DEFAULT_MODELS = (*METHODS, "persistence", "climatology")
 DEFAULT_LEADS_SECONDS = (600, 3600, 4 * 3600, 8 * 3600, 12 * 3600, 24 * 3600, 48 * 3600)
 DEFAULT_EVERY_SECONDS = 250 * 60  # rounded up to any step, it still does not divide a day
+ENERGY_START_HOURS = (0, 12, 24)  # of the spans of 24 hours whose energy is scored
 RAMP_START_HOURS = (0, 1, 2, 3, 6, 12, 24, 36)
 MOST_FORECASTS = 6_000_000  # origins times leads times sites; each takes 112 bytes a variable
 
@@ -98,6 +99,11 @@ class Plan:
     def ramp_starts(self) -> Ints:
         """Of the windows that are scored, in intervals after the forecast's start."""
         return np.array([hours * 3600 // self.park.step_seconds for hours in RAMP_START_HOURS])
+
+    @property
+    def energy_starts(self) -> Ints:
+        """In intervals after the forecast's start."""
+        return np.array([hours * 3600 // self.park.step_seconds for hours in ENERGY_START_HOURS])
 
     @property
     def origins(self) -> Ints:

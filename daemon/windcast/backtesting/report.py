@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from windcast.backtesting import plots
 from windcast.backtesting.runner import Results
 from windcast.backtesting.scores import CLUSTER_DAYS, CLUSTER_LEADS
-from windcast.backtesting.tables import grid, ramp_grid
+from windcast.backtesting.tables import energy_grid, grid, ramp_grid
 from windcast.common.times import duration
 from windcast.common.version import __version__
 from windcast.inputs.history.frames import stamps
@@ -26,7 +26,9 @@ def _image(figure: Figure | None) -> str | None:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def render_report(results: Results, scores: pd.DataFrame, ramps: pd.DataFrame, title: str) -> str:
+def render_report(
+    results: Results, scores: pd.DataFrame, ramps: pd.DataFrame, energy: pd.DataFrame, title: str
+) -> str:
     plan = results.plan
     pooled = scores[(scores["variable"] == "power") & (scores["scope"] == "turbines")]
     ranked = pooled.groupby("model")["crps"].mean().sort_values().index
@@ -57,6 +59,7 @@ def render_report(results: Results, scores: pd.DataFrame, ramps: pd.DataFrame, t
         headline=pooled[pooled["model"] == main].to_dict("records"),
         duration=duration,
         images=images,
+        energy=energy_grid(energy),
         ramps=ramp_grid(ramps),
         grid=lambda *arguments, **options: grid(scores, *arguments, **options),
         cluster=(CLUSTER_DAYS, CLUSTER_LEADS),

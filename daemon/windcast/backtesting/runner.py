@@ -36,6 +36,7 @@ class Results:
     fan_origins: list[int]
     fans: dict[str, dict[int, Summary]]
     ramps: dict[str, Floats]  # chances (origin, up or down, start)
+    energy: dict[str, Floats]  # quantiles (origin, start, level) of a day's kWh
     ledger: Ledger
     models: list[Model | None]  # by block; None where the fallback stood in
     has_weather: bool
@@ -125,6 +126,7 @@ def run(
         fans,
         {name: found[name].fans for name in methods},
         {name: np.array(found[name].ramps) for name in methods},
+        {name: np.array(found[name].energy) for name in methods},
         ledger,
         [model for model, _ in fits],
         bool(weather),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from windcast.backtesting.plan import ENERGY_START_HOURS
 from windcast.backtesting.runner import Results
 from windcast.backtesting.scores import SHOWN, quantiles_of
 from windcast.common.times import duration
@@ -103,3 +104,12 @@ def ramp_grid(ramps: pd.DataFrame) -> Grid:
         rows.setdefault(row["model"], []).append((text, False))
     starts = part["start_minutes"].unique()
     return Grid(title, [duration(60 * start) if start else "now" for start in starts], rows)
+
+
+def energy_grid(energy: pd.DataFrame) -> Grid:
+    title = "A day's energy: MAE in % of a day at rated power (outcomes inside the 80 % band, %)"
+    rows: dict[str, list[tuple[str, bool]]] = {}
+    for row in energy[energy["n"].groupby(energy["model"]).transform("min") > 0].to_dict("records"):
+        text = f"{row['mae_percent']:.1f} ({row['cover80']:.0f})".replace(" (nan)", "")
+        rows.setdefault(row["model"], []).append((text, False))
+    return Grid(title, [f"{hours} to {hours + 24} h" for hours in ENERGY_START_HOURS], rows)

@@ -29,6 +29,7 @@ class Forecasts:
     prediction: Prediction
     fans: dict[int, Summary]  # by origin: the whole horizon of power, for the report
     ramps: list[Floats]  # by origin: chances (up or down, start)
+    energy: list[Floats]  # by origin: quantiles (start, level) of a day's kWh
 
 
 def fit_block(
@@ -81,6 +82,9 @@ def _scored_parts(plan: Plan, forecast: Forecast, last: float, with_fan: bool) -
         return np.dstack([summary.mean, *summary.quantiles]).astype(np.float32)[None]
 
     wind, total = forecast.wind_speed, forecast.power.sum(axis=1)
+    days = [
+        24 * total[start : start + plan.park.per_day].mean(axis=0) for start in plan.energy_starts
+    ]
     return Forecasts(
         Prediction(
             statistics(with_total(forecast.power[plan.leads - 1])),
@@ -88,6 +92,7 @@ def _scored_parts(plan: Plan, forecast: Forecast, last: float, with_fan: bool) -
         ),
         {forecast.origin: forecast.power_summary()} if with_fan else {},
         [ramp_chances(total, last, plan.ramp_window, plan.ramp_kw, plan.ramp_starts)],
+        [summarise(np.array(days), LEVELS.tolist()).quantiles.T],
     )
 
 
@@ -103,6 +108,7 @@ def joined(parts: Sequence[Forecasts]) -> Forecasts:
         ),
         {origin: fan for part in parts for origin, fan in part.fans.items()},
         [chances for part in parts for chances in part.ramps],
+        [quantiles for part in parts for quantiles in part.energy],
     )
 
 
@@ -118,5 +124,7 @@ def run_baseline(
     later = Measurements.of(plan.park, history, weather if known else known, has_wind)
     predict = BASELINES[name](fitted_on, plan.leads, LEVELS)
     return {
-        name: Forecasts(predict(later.at(block.origins - history.first, fitted_on.mean)), {}, [])
+        name: Forecasts(
+            predict(later.at(block.origins - history.first, fitted_on.mean)), {}, [], []
+        )
     }

@@ -17,7 +17,7 @@ from windcast.inputs.history.options import Expected, ReadOptions
 from windcast.inputs.history.summary import FileSummary
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from windcast.backtesting.backtest import Backtest
 
 
 def _span(text: str) -> typer.models.OptionInfo:
@@ -120,7 +120,7 @@ def backtest(
         results = runner.run(planned, history, runs, workers, report)
     result = Backtest(results)
     result.save(out, ", ".join(file.name for file in files[:3]))
-    _print_scores(result.scores, result.ramp_scores)
+    _print_scores(result)
     for note in results.notes():
         print(f"Note: {note}")
     print(f"The report is {out / 'report.html'}; scores.csv and forecasts.csv are beside it.")
@@ -153,10 +153,14 @@ def _require_writable(folder: Path) -> None:
         raise InputError(f"--out: cannot write to {folder}: {error.strerror}") from None
 
 
-def _print_scores(scores: "pd.DataFrame", ramps: "pd.DataFrame") -> None:
-    from windcast.backtesting.tables import headline_grids, ramp_grid
+def _print_scores(result: "Backtest") -> None:
+    from windcast.backtesting.tables import energy_grid, headline_grids, ramp_grid
 
-    for grid in [*headline_grids(scores), ramp_grid(ramps)]:
+    for grid in [
+        *headline_grids(result.scores),
+        energy_grid(result.energy_scores),
+        ramp_grid(result.ramp_scores),
+    ]:
         rows = [
             [model, *(text + ("*" if best else " ") for text, best in cells)]
             for model, cells in grid.rows.items()

@@ -27,11 +27,18 @@ def newest_end(store: Store, last: int | None = None) -> int:
 
 
 def refit(
-    config: Config, end: int | None, rival: str | None, workers: Workers, progress: Progress
+    config: Config,
+    end: int | None,
+    rival: str | None,
+    workers: Workers,
+    progress: Progress,
+    *,
+    afresh: bool = False,
 ) -> Model:
     """Fit on the readings before interval `end`, by default all, and put the model in use.
 
-    With the id of a `rival`, the last days are held out, and the two are compared on them.
+    With the id of a `rival`, the last days are held out, and the two are compared on them. A fit
+    `afresh`, as after an import, takes all days and no head start, and is still compared.
     """
     started, park, method = time.monotonic(), config.layout, config.forecast.method
     folder, incumbent = ModelFolder(config.storage.directory), None
@@ -40,7 +47,7 @@ def refit(
         incumbent = load_model(folder.path(rival)) if rival else None
     with Store(config.storage.directory, park) as store:
         imports, end = store.meta.imports, end or newest_end(store)
-        window_end = gate.window_end(incumbent, end) if incumbent else end
+        window_end = gate.window_end(incumbent, end) if incumbent and not afresh else end
         first = window_end - config.refit.window_days * park.per_day
         history = store.history(first, end)
         weather = load_weather(
@@ -50,8 +57,7 @@ def refit(
             config.weather.ignored,
             TRAINING_SLOT_SECONDS,
         )
-    # An import or a command asks for a fresh search.
-    head_start = folder.head_start() if incumbent else HeadStart()
+    head_start = folder.head_start() if incumbent and not afresh else HeadStart()
     model = training.fit(
         park,
         history.between(first, window_end),
@@ -64,13 +70,17 @@ def refit(
     )
     if defect := gate.defect(model):
         raise RefusedError(f"the new model is not used: {defect}")
-    ratio = (
-        gate.loss_ratio(model, incumbent, history, weather, method, workers) if incumbent else None
-    )
-    if incumbent and ratio is None:
-        raise RefusedError(
-            "the new model is not used: there are too few recent readings to test it"
+    ratio = None
+    if incumbent:
+        if method == "windcast" and gate.lost_weather(model, incumbent, weather):
+            raise RefusedError("the new model is not used: it has lost the weather")
+        ratio = gate.loss_ratio(
+            model, incumbent, history, weather, method, workers, held_out=not afresh
         )
+        if ratio is None and not afresh:
+            raise RefusedError(
+                "the new model is not used: there are too few recent readings to test it"
+            )
     if ratio is not None and not ratio <= gate.CLEARLY_WORSE:
         raise RefusedError(
             f"the new model is not used: its recent loss is {ratio:.2f} of the old one's"

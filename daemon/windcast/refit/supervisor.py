@@ -50,6 +50,7 @@ class Supervisor:
                     "windcast.refit.worker",
                     str(request.end),
                     request.rival or "",
+                    "afresh" if request.afresh else "",
                 ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,

@@ -18,8 +18,9 @@ RECHECK_HOURS = 6  # of new readings, after a refit found too few usable ones
 @dataclass(frozen=True)
 class RefitRequest:
     end: int
-    rival: str | None  # the model to be compared with; None if there is none, or it is outdated
+    rival: str | None  # the model to be compared with; None if there is none
     imports: int
+    afresh: bool = False  # see `job.refit`
 
 
 class Timetable:
@@ -41,15 +42,16 @@ class Timetable:
         imported = imports > max(notes.get("imports", 0), meta.refit_imports)
         wants_blend = self._config.forecast.method != "paper"
         lacks_blend = wants_blend and notes.get("method") == "paper"
-        if model is None or imported or lacks_blend:
-            end, model = max(end, settled), None
+        afresh = model is None or imported or lacks_blend
+        if afresh:
+            end = max(end, settled)
         elif meta.drift_at > settled:
             end = newest
         elif end <= settled:
             return None
         for last in (end, newest):
             if self._intervals_lacking(last) <= 0:
-                return RefitRequest(last, model, imports)
+                return RefitRequest(last, model, imports, afresh)
         self._wait(imports, newest, self._intervals_lacking(newest))
         return None
 

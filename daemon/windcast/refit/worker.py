@@ -1,4 +1,4 @@
-"""The refit's process: `python -m windcast.refit.worker END RIVAL`.
+"""The refit's process: `python -m windcast.refit.worker END RIVAL AFRESH`.
 
 It reads the config as one line of JSON from standard input, and ends when that pipe closes, so it
 cannot outlive the daemon. Its last line on standard output is the result and a message.
@@ -35,7 +35,8 @@ def main() -> None:
     config = Config.model_validate_json(document)
     try:
         with on_threads(config.refit.cores) as workers:
-            model = refit(config, int(sys.argv[1]), sys.argv[2] or None, workers, lambda _: None)
+            end, rival, afresh = int(sys.argv[1]), sys.argv[2] or None, bool(sys.argv[3])
+            model = refit(config, end, rival, workers, lambda _: None, afresh=afresh)
     except TooLittleHistoryError as error:
         print("too_little_history", error)
     except RefusedError as error:

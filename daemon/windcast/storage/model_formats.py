@@ -31,7 +31,7 @@ def upgrade_from_1(model: dict[str, Any], arrays: dict[str, Any]) -> None:
     arrays["covariance"] = np.full((len(KNOT_HOURS), 1, 1), TYPICAL_ERROR_VARIANCE)
     direct["consensus"] = {
         "unit": unit,
-        "signals": [{"source": "", "quantity": "wind_speed", "curve": curve}],
+        "signals": [{"source": "", "quantity": "wind_speed", "curve": curve | {"smoothing": 0.0}}],
         "covariance": {"array": "covariance"},
         "joint": None,
     }

@@ -7,7 +7,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import ndtri
 
 from windcast_model import calibration
-from windcast_model.arrays import Floats
+from windcast_model.arrays import Floats, Ints
 from windcast_model.direct import dependence
 from windcast_model.direct.briefing import Briefer
 from windcast_model.direct.features import Past, past_of, power_past_of
@@ -46,27 +46,37 @@ class Blender:
         past = past_of(park, recent.first, readings, recent.wind_direction, paper.has_wind)
         inflow = paths.of(inflow_part(paper.has_wind)).mean(axis=1)
         ranked, keys = np.sort(inflow), inflow
-        blended, _ = self._blended(self._blend.telemetry, ranked, past)
-        if (direct := self._blend.weather) and self._briefers:
-            informed, share = self._blended(direct, ranked, past)
-            blended += share * (informed - blended)
-            if direct.errors is not None:
-                own = placed(np.broadcast_to(_scores(inflow.shape[1]), inflow.shape), inflow)
-                learned = dependence.path_scores(direct.errors, park.horizon, inflow.shape[1], rng)
-                keys = own + share * (learned - own)
+        informed = self._blend.weather if self._briefers else None
+        if informed:
+            records = [
+                x.errors for x in (informed, self._blend.power) if x and x.errors is not None
+            ]
+            rows = (
+                dependence.draw_stretches(records, park.horizon, len(inflow.T), rng)
+                if records
+                else None
+            )
+            own = placed(np.broadcast_to(_scores(len(inflow.T)), inflow.shape), inflow)
+            blended, share = self._blended(informed, ranked, past)
+            if share.min() < 1:
+                blended += (1 - share) * (
+                    self._blended(self._blend.telemetry, ranked, past)[0] - blended
+                )
+            keys = _keys(informed, rows, own, own, share)
+        else:
+            blended, _ = self._blended(self._blend.telemetry, ranked, past)
         target = placed(_calibrated(blended, factors), keys)
         if paper.has_wind:
             follow_wind(paths, target - inflow, curves, paper.bounds)
         else:
             follow_power(paths.power, inflow, target, paper.bounds.power)
 
-        if (direct := self._blend.power) and self._briefers:
-            power = paths.power.mean(axis=1)
-            ranked = np.sort(power)
-            informed, share = self._blended(
-                direct, ranked, power_past_of(past, readings, curves), factors
-            )
-            target = placed(ranked + share * (informed - ranked), power)
+        if informed and (direct := self._blend.power):
+            power, past = paths.power.mean(axis=1), power_past_of(past, readings, curves)
+            ranked, scores = np.sort(power), np.broadcast_to(_scores(len(power.T)), power.shape)
+            blended, share = self._blended(direct, ranked, past, factors)
+            keys = _keys(direct, rows, own, placed(scores, power), share)
+            target = placed(ranked + share * (blended - ranked), keys)
             follow_power(paths.power, power, target, paper.bounds.power)
         if factors is not None:
             calibration.widen_turbines(park, paths.power, factors[:, 1], paper.bounds.power)
@@ -82,6 +92,17 @@ class Blender:
         values = _calibrated(past.plain(quantiles @ _spread(ranked.shape[1])), factors)
         share = np.interp(trust, HANDOVER_TRUST[::-1], [0, 1])[:, None]
         return ranked + weights[:, None] * (values - ranked), share
+
+
+def _keys(
+    direct: DirectModel, rows: Ints | None, own: Floats, present: Floats, share: Floats
+) -> Floats:
+    """What ranks the paths: their `present` scores give way to those of the learned errors."""
+    if rows is None or direct.errors is None:
+        return present
+    return np.asarray(
+        present + share * (dependence.path_scores(direct.errors[rows], own) - present)
+    )
 
 
 def _calibrated(ranked: Floats, factors: Floats | None) -> Floats:

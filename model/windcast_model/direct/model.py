@@ -110,9 +110,9 @@ def fit_with_weather(
         return None
     earlier = briefing.latest(past, dependence.LEAD_HOURS)
     expected, covered = usual + earlier(briefing.anomaly), earlier(opinion.trust) > TRUSTED
-    errors = None
-    if (covered & np.isfinite(past.inflow)).sum() > dependence.FEWEST_HORIZONS * past.park.horizon:
-        errors = dependence.error_record(expected[covered], past.inflow[covered])
+    measured = np.where(covered, past.inflow, np.nan)
+    enough = np.isfinite(measured).sum() >= dependence.FEWEST_HORIZONS * past.park.horizon
+    errors = dependence.error_record(expected, measured) if enough else None
     return replace(model, consensus=agreed, errors=errors)
 
 

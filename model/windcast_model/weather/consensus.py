@@ -23,6 +23,7 @@ FOLDS = 4
 FOLD_DAYS = 4  # hours go to the folds in turn, in blocks of this length
 LEAST_DAYS = 21  # of runs beside readings, for a signal to be learned
 LEAST_SKILL = 0.03  # share of the variance; a signal that explains less is left out
+GAIN_PRIOR = 0.02  # share of all evidence that speaks for a gain of 1 at each knot
 FADE_HOURS = 14  # over which the last value of a run loses its worth
 ENOUGH_SKILL = 0.3  # of that of all signals; what has arrived is trusted less below it
 CURVE_ROWS, JOINT_ROWS = 16_000, 40_000  # at most; more only repeat the same hours
@@ -60,6 +61,7 @@ class Learned:
     source: str
     quantity: str
     curve: Curve
+    gains: Floats | None = None  # on the curve at each knot of lead, as skill falls with it
 
     @property
     def signal(self) -> Signal:
@@ -77,7 +79,7 @@ class Consensus:
         outlooks = [outlook(weather, learned.signal, moments) for learned in self.signals]
         hours = hours_of(moments)
         implied = [
-            _implied([x.curve], o, hours, 0 * hours)
+            _scaled(_implied([x.curve], o, hours, 0 * hours), x.gains)
             for x, o in zip(self.signals, outlooks, strict=True)
         ]
         plain, present = self._weigh(outlooks, implied)
@@ -140,7 +142,10 @@ def _implied(
     curves: Sequence[Curve], seen: Outlook, hours: Ints, which: Ints
 ) -> tuple[Floats, Floats]:
     """By the newest runs and by the earlier ones, each cell with the curve of that index."""
-    waves, values = waves_of(seen, hours), (over_the_hour(seen.value), over_the_hour(seen.earlier))
+    waves, values = (
+        waves_of(seen, hours),
+        [over_the_hour(x, curves[0].smoothing) for x in (seen.value, seen.earlier)],
+    )
     newest, earlier = np.empty((2, *hours.shape), np.float32)
     for k, curve in enumerate(curves):
         cells = which == k
@@ -192,7 +197,7 @@ def fit_consensus(
     fold, measured = fold_of(hours), np.isfinite(outcome) & AHEAD
     unit = max(float(outcome[measured].std()), 1e-6) if measured.any() else 1.0
     outcome = outcome / unit
-    curves, implied = {}, {}
+    useful, implied = {}, {}
     for signal, seen in outlooks.items():
         cells = measured & (seen.beyond_hours == 0)
         if (count := len(np.unique(hours[cells]))) < LEAST_DAYS * 24 * (1 - LACKING_SHARE):
@@ -202,11 +207,12 @@ def fit_consensus(
         *by_fold, whole = fit_curves(value, waves, outcome[rows], fold[rows], FOLDS, count)
         found = _implied(by_fold, seen, hours, fold)
         if _is_of_use(found[0], outcome, hours, cells):
-            curves[signal], implied[signal] = whole, found
-    if not curves:
+            gains = _gains(found[0], outcome, cells)
+            useful[signal], implied[signal] = Learned(*signal, whole, gains), _scaled(found, gains)
+    if not useful:
         return None
 
-    signals = list(curves)
+    signals = list(useful)
     present = np.stack([outlooks[signal].beyond_hours == 0 for signal in signals], axis=-1)
     cells = measured & present.any(axis=-1)
     errors = np.column_stack([(outcome - implied[signal][0])[cells] for signal in signals])
@@ -215,7 +221,7 @@ def fit_consensus(
     weights, _ = stacking.best_weights(covariance, np.ones(len(signals), bool))
     order = np.lexsort((np.diagonal(covariance.mean(axis=0)), -weights.mean(axis=0)))
     signals = [signals[k] for k in order]
-    learned = tuple(Learned(*signal, curves[signal]) for signal in signals)
+    learned = tuple(useful[signal] for signal in signals)
     model = Consensus(unit, learned, covariance[:, order][:, :, order], None)
 
     ranked = [outlooks[signal] for signal in signals]
@@ -227,6 +233,18 @@ def fit_consensus(
     joint = fit_joint(air, features[rows.ravel()], rest, fold[rows], FOLDS, count, workers)
     correction = joint(features, fold.ravel()).reshape(hours.shape)
     return replace(model, joint=joint), _faded(plain, present, correction)
+
+
+def _gains(implied: Floats, outcome: Floats, cells: Mask) -> Floats:
+    weights = stacking.BY_LEAD[np.nonzero(cells)[1]].T
+    products, squares = weights @ (implied * outcome)[cells], weights @ implied[cells] ** 2
+    prior = GAIN_PRIOR * squares.sum() + 1e-9
+    return np.asarray((products + prior) / (squares + prior))
+
+
+def _scaled(implied: tuple[Floats, Floats], gains: Floats | None) -> tuple[Floats, Floats]:
+    by_hour = np.float32(1) if gains is None else (stacking.BY_LEAD @ gains).astype(np.float32)
+    return implied[0] * by_hour, implied[1] * by_hour
 
 
 def _sample(cells: Mask, most: int, rng: np.random.Generator) -> Mask:

@@ -10,12 +10,14 @@ from windcast_model.weather.outlook import Outlook, shifted
 KNOT_LEVELS = (0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.995)
 PLAIN_RIDGE, WAVE_RIDGE = 0.1, 10.0  # in hours of readings; waves are by direction and hour
 WAVES = 9
+SMOOTHING = 0.25  # the share of the neighbouring hours in an hour's value
 
 
 @dataclass(frozen=True)
 class Curve:
     knots: Floats  # of the signal's value
     coefficients: Floats  # (knot, wave)
+    smoothing: float = SMOOTHING  # of the values that it was fitted on
 
     def __call__(self, value: Floats, waves: Floats) -> Floats:
         position = np.interp(value, self.knots, np.arange(len(self.knots)))
@@ -26,10 +28,10 @@ class Curve:
         return np.asarray(at_low + (position - low) * (at_high - at_low), np.float32)
 
 
-def over_the_hour(values: Floats) -> Floats:
+def over_the_hour(values: Floats, smoothing: float = SMOOTHING) -> Floats:
     """From instants on the hour to a smooth mean over the hour that begins then."""
     near, far = values + shifted(values, 1), shifted(values, -1) + shifted(values, 2)
-    return np.asarray((3 * near + far) / 8)
+    return np.asarray(((1 - smoothing) * near + smoothing * far) / 2)
 
 
 def clock_waves(hours: Ints) -> tuple[Floats, Floats]:

@@ -59,10 +59,11 @@ def feed_reasons(feeds: Sequence[Feed], weather: Weather, moment: int) -> list[s
         if not ((arrivals <= moment) & (arrivals >= moment - 3600 * feed.late_hours)).any():
             late.append(feed.source)
         elif _reach_hours(weather, feed.source, np.array([moment]))[0] < feed.short_hours:
-            short.append(feed.source)
+            short.append(feed)
     reasons = [late_reason(late)] if late else []
     if short:
-        reasons.append(f"weather_short: the runs{_of(short)} end sooner than usual")
+        names, hours = _of([x.source for x in short]), max(x.short_hours for x in short)
+        reasons.append(f"weather_short: the runs{names} end within {hours:.0f} h")
     return reasons
 
 

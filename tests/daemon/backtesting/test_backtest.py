@@ -155,3 +155,12 @@ def test_a_time_between_refits_that_outlasts_the_ledger_gives_the_same_on_any_co
     )
     np.testing.assert_array_equal(*(r.predictions["windcast"].power for r in (one, several)))
     assert min(one.ledger.scores) < planned.origins[0] + calibration.CHECK_EVERY_HOURS
+
+
+def test_a_days_energy_is_scored_against_the_sum_of_its_readings(case):
+    table, _, result = case
+    day = 24 * table.groupby("time")["power"].sum(min_count=2).rolling(24, min_periods=23).mean()
+    error = (day.shift(-48) - day)[result.forecasts["origin"].unique()].abs().mean()
+    scores = result.energy_scores.query("start_minutes == 1440").set_index("model")
+    assert scores.loc["persistence", "mae_kwh"] == pytest.approx(error)
+    assert scores.loc["windcast", "mae_kwh"] < 0.5 * error

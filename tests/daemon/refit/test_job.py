@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.parks import readings_of
+from tests.support.parks import readings_of, weather_runs
 from windcast.config import load_config
 from windcast.refit.job import RefusedError, refit
 from windcast.refit.timetable import RefitRequest, Timetable
@@ -21,7 +21,7 @@ def attempt(site, fitted, monkeypatch):
     model, live = fitted[2], site.with_model(fitted, None, live=4 * 144)
     config = load_config(site.config)
 
-    def attempt(readings=live, **changes):
+    def attempt(readings=live, afresh=False, **changes):
         def fit(park, history, *_, **__):
             attempt.window_end = history.end
             return replace(model, id="new", end=history.end, paper=replace(model.paper, **changes))
@@ -29,7 +29,7 @@ def attempt(site, fitted, monkeypatch):
         monkeypatch.setattr(training, "fit", fit)
         with site.store() as store:
             store.add(readings)
-        refit(config, model.end + 4 * 144, model.id, Workers(), lambda _: None)
+        refit(config, model.end + 4 * 144, model.id, Workers(), lambda _: None, afresh=afresh)
 
     attempt.current = ModelFolder(config.storage.directory).current
     return attempt
@@ -78,11 +78,11 @@ def test_refits_fall_due_on_a_grid_and_early_after_drift_or_an_import(site, fitt
         store.meta.drift_at = end + 190
         assert due(end + 199) == RefitRequest(end + 200, model.id, 1)
         store.import_all(readings_of(park, history.between(history.first, history.first + 9)))
-        assert due(end + 199) == RefitRequest(end + 200, None, 2)
+        assert due(end + 199) == RefitRequest(end + 200, model.id, 2, afresh=True)
 
 
 def test_a_model_that_was_put_in_use_meanwhile_stays(attempt, site, fitted, monkeypatch):
-    def roll_back_during_the_gate(*_):
+    def roll_back_during_the_gate(*_, **__):
         ModelFolder(site.folder / "state").put(replace(fitted[2], id="chosen"), {})
         return 1.0
 
@@ -99,3 +99,23 @@ def test_a_model_without_a_blend_is_fitted_again_when_one_is_wanted(site, fitted
     with site.store() as store:
         request = Timetable(load_config(site.config), store).due(model.end - 1, model.id, notes)
     assert bool(request) == due
+
+
+def test_a_refit_after_an_import_takes_all_days_and_is_still_judged(attempt, fitted):
+    terms = fitted[2].paper.terms.copy()
+    terms["coefficient"][terms["equation"] == Equation.POWER] *= 0.8
+    with pytest.raises(RefusedError, match="recent loss is"):
+        attempt(terms=terms, afresh=True)
+    attempt(afresh=True)
+    assert (attempt.current(), attempt.window_end) == ("new", fitted[2].end + 4 * 144)
+
+
+@pytest.mark.parametrize(("count", "due"), [(1, False), (60, True)])
+def test_only_an_archive_of_weather_orders_a_refit(site, fitted, count, due):
+    park, history, model = fitted
+    site.with_model(fitted, None)
+    with site.store() as store:
+        store.import_all([], weather_runs(park, history)[:count])
+        timetable = Timetable(load_config(site.config), store)
+        request = timetable.due(model.end - 1, model.id, {"imports": 1, "due": model.end})
+    assert request == (RefitRequest(model.end, model.id, 2, afresh=True) if due else None)

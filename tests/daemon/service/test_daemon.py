@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from tests.support.loop import looping
-from tests.support.parks import readings_of
+from tests.support.parks import readings_of, source_runs
 from windcast.storage.checks import load_ledger
 from windcast.storage.model_folder import ModelFolder
 
@@ -56,3 +56,14 @@ def test_a_system_clock_years_ahead_deletes_nothing(site, fitted):
     with looping(site) as loop:
         assert loop.next()["origin"] > "2022"
     assert site.stored() == before
+
+
+@pytest.mark.parametrize(
+    ("ignore", "reasons"), [([], ["weather_late: no recent run of old"]), (["old"], [])]
+)
+def test_a_stored_source_that_has_died_is_missed_until_it_is_ignored(site, fitted, ignore, reasons):
+    site.with_model(fitted, None, weather=f"ignore = {ignore}")
+    with looping(site) as loop:
+        assert loop.next()["reasons"] == []
+        loop.store.import_all([], source_runs(*fitted[:2], "old", 1, 0)[:3])
+        assert loop.next()["reasons"] == reasons

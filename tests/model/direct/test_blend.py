@@ -86,7 +86,8 @@ def test_wind_and_power_stay_on_each_turbines_curve_and_paths_stay_paths(informe
     on_curve = power_curve(forecast.wind_speed) * np.array([[1], [1.5]])
     assert np.abs(forecast.power - on_curve).mean() < 0.025 * RATED_KW
     wind = forecast.wind_speed
-    assert np.corrcoef(wind[50, 0], wind[51, 0])[0, 1] > 0.5
+    real_step = np.abs(np.diff(informed[1].wind_speed, axis=0)).mean()
+    assert np.abs(np.diff(wind, axis=0)).mean() == pytest.approx(real_step, rel=0.15)
     assert np.corrcoef(wind[50, 0], wind[50, 1])[0, 1] > 0.5
 
 

@@ -48,7 +48,7 @@ def test_runs_that_are_right_only_at_the_last_moment_earn_no_trust_a_day_ahead()
     model = training.fit(PARK, HISTORY.between(HISTORY.first, END), Weather(runs))
     # At full weight, since the blend would cover up for a direct model that was misled.
     direct = replace(model.blend.weather, weights=np.ones_like(model.blend.weather.weights))
-    model = replace(model, blend=replace(model.blend, weather=direct))
+    model = replace(model, blend=replace(model.blend, weather=direct, power=None))
     error, coverage = day_ahead(model, HISTORY, runs)
     assert error < 1.1 * day_ahead(model, HISTORY, [])[0]
     assert coverage > 0.65
@@ -85,10 +85,15 @@ def test_each_trial_forecasts_only_on_days_that_it_held_out(monkeypatch):
     assert [held[model][origins].all() for model, origins in asked.items()] == [True, True]
 
 
-@pytest.mark.parametrize(("days_without", "kept"), [(3, True), (20, False)])
-def test_weather_that_was_given_up_is_dropped(days_without, kept):
-    runs = [
-        r for r in weather_runs(PARK, HISTORY) if r.available_at < (END - 24 * days_without) * 3600
-    ]
-    model = training.fit(PARK, HISTORY.between(HISTORY.first, END), Weather(runs))
-    assert (model.blend.weather is not None) == kept
+def test_weather_that_has_stopped_is_not_relied_on_but_is_missed_and_taken_up_again():
+    runs = weather_runs(PARK, HISTORY)
+    stopped = [run for run in runs if run.available_at < (END - 20 * 24) * 3600]
+    window = HISTORY.between(HISTORY.first, END)
+    model = training.fit(PARK, window, Weather(stopped))
+    dead, never = (
+        Forecaster(PARK, fitted, window, Weather(stopped)).forecast(200)
+        for fitted in (model, training.fit(PARK, window))
+    )
+    assert (dead.mode, dead.reasons) == ("degraded", ("weather_late: no recent run",))
+    np.testing.assert_allclose(dead.power, never.power, atol=1)
+    assert day_ahead(model, HISTORY, runs)[0] < 0.6 * day_ahead(model, HISTORY, [])[0]

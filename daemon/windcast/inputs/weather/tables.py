@@ -37,7 +37,8 @@ def table_runs(cells: pd.DataFrame, label: str) -> list[Run]:
 def _refuse(column: "pd.Series[str]", bad: Mask, wanted: str, label: str) -> None:
     if bad.any():
         row, value = column.index[bad][0], column[bad].tolist()[0]
-        shown = "is empty, and" if pd.isna(value) else quoted(value)
+        text = f"{value:g}" if isinstance(value, float) else value
+        shown = "is empty, and" if pd.isna(value) else quoted(text)
         raise InputError(f"{label}, row {row}: {column.name} {shown} is not {wanted}")
 
 

@@ -4,10 +4,14 @@ import time
 import numpy as np
 import pytest
 
-from windcast.config.weather import OpenMeteoSection
-from windcast.inputs.weather.open_meteo import WeatherError, fetch_archived, fetch_current
+from windcast.config.weather import OpenMeteoSection, WeatherSection
+from windcast.inputs.weather.open_meteo import WeatherError, fetch_archived, fetch_current, requests
 
 START = 1717200000  # 2024-06-01
+
+
+PLACE = {"latitude": 48.5, "longitude": 5.6}
+(UNNAMED,) = requests(WeatherSection(open_meteo=OpenMeteoSection(**PLACE, model="icon_eu")))
 
 
 def settings(server, **more):
@@ -16,7 +20,7 @@ def settings(server, **more):
 
 def test_it_asks_in_metres_per_second_and_hours_from_now(open_meteo):
     now = int(time.time())
-    run = fetch_current(settings(open_meteo, offshore=True), now)
+    (run,) = fetch_current(settings(open_meteo, offshore=True), UNNAMED, now)
     wanted = {"wind_speed_unit": "ms", "timeformat": "unixtime", "cell_selection": "sea"}
     assert wanted.items() <= open_meteo.queries[0].items()
     assert run.available_at == now
@@ -27,7 +31,9 @@ def test_another_unit_is_converted_and_null_is_missing(open_meteo):
     hourly = {"time": [1, 2], "wind_speed_100m": [36, None], "wind_direction_100m": [None, 10]}
     document = {"hourly": hourly, "hourly_units": {"wind_speed_100m": "km/h"}}
     open_meteo.reply = 200, json.dumps(document)
-    np.testing.assert_allclose(fetch_current(settings(open_meteo), 0).wind_speed, [10, np.nan])
+    np.testing.assert_allclose(
+        fetch_current(settings(open_meteo), UNNAMED, 0)[0].wind_speed, [10, np.nan]
+    )
 
 
 @pytest.mark.parametrize(
@@ -43,7 +49,7 @@ def test_a_failure_is_named_without_the_key(open_meteo, tmp_path, reply, message
     (tmp_path / "key").write_text("s3cret\n")
     open_meteo.reply = reply
     with pytest.raises(WeatherError, match=message):
-        fetch_current(settings(open_meteo, api_key_file=tmp_path / "key"), 0)
+        fetch_current(settings(open_meteo, api_key_file=tmp_path / "key"), UNNAMED, 0)
     assert open_meteo.queries[0]["apikey"] == "s3cret"
 
 
@@ -53,7 +59,7 @@ def test_a_key_selects_the_commercial_service(tmp_path):
 
 
 def test_an_archived_run_holds_only_what_had_been_delivered(open_meteo):
-    batches = list(fetch_archived(settings(open_meteo), START, START + 70 * 86400))
+    batches = list(fetch_archived(settings(open_meteo), UNNAMED, START, START + 70 * 86400))
     runs = [run for batch in batches for run in batch]
     assert [run.available_at for run in runs] == list(range(START, START + 70 * 86400, 6 * 3600))
     for run in runs:
@@ -61,3 +67,21 @@ def test_an_archived_run_holds_only_what_had_been_delivered(open_meteo):
         assert (delivered <= run.available_at).all()
         assert (delivered >= run.available_at - 86400).all()
         assert run.times[-1] >= run.available_at + 54 * 3600
+
+
+def test_each_named_model_gives_two_heights_and_the_air_alike_live_and_archived(open_meteo):
+    request = requests(WeatherSection(open_meteo=settings(open_meteo)))[0]
+    live = fetch_current(settings(open_meteo), request, int(time.time()))
+    archived = next(fetch_archived(settings(open_meteo), request, START, START + 1))
+    for runs in (live, archived):
+        assert [run.source for run in runs] == ["ecmwf_ifs025-100m", "ecmwf_ifs025-10m"]
+        assert np.isfinite([runs[0].temperature, runs[0].humidity]).all()
+    assert [query["models"] for query in open_meteo.queries] == ["ecmwf_ifs025"] * 2
+
+
+def test_a_store_from_before_sources_had_names_keeps_its_feed_until_that_is_ignored():
+    def sources(ignore):
+        weather = WeatherSection(open_meteo=OpenMeteoSection(**PLACE), ignore=ignore)
+        return {name for request in requests(weather, had_unnamed=True) for name in request.sources}
+
+    assert sources([]) - sources(["(unnamed)"]) == {""}
