@@ -1,17 +1,18 @@
-"""Widens or narrows forecasts by lead, according to how earlier ones turned out.
+"""Shifts, widens or narrows forecasts by lead, according to how earlier ones turned out.
 
 On a fixed grid of origins the forecaster files an uncalibrated forecast in a ledger, whether or not
 it was asked for one. So the calibration does not depend on how often forecasts are issued, and it
 has no feedback through which it could swing.
 
 An outcome is scored by |2u - 1|, where u is its rank in the forecast. If the errors' normal scores
-have the spread s instead of 1, the mean of that is 2 / pi * arctan(s).
+have the spread s instead of 1, the mean of that is 2 / pi * arctan(s). If they are shifted by a
+little, the mean of u - 1/2 is that shift over 2 sqrt(pi).
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from windcast_model.arrays import Floats, Ints, kernel, known_mean
 from windcast_model.direct.learner import interpolation
@@ -24,10 +25,10 @@ from windcast_model.scoring import POWER_TIE, share_below
 CHECK_EVERY_HOURS = 5  # no divisor of a day, so that the origins go round the clock
 CHECK_PATHS = 200
 LEAD_HOURS = (1 / 6, 1, 3, 6, 12, 24, 48)
-HALF_LIFE_DAYS, KEPT_DAYS = 60, 240
+HALF_LIFE_DAYS, SHIFT_HALF_LIFE_DAYS, KEPT_DAYS = 20, 10, 120
 # The belief that no change is needed counts as much as this many days of checks, and one more for
 # two hours of lead, since errors at long leads come in few and long episodes.
-PRIOR_DAYS = 10
+PRIOR_DAYS, SHIFT_PRIOR_DAYS = 4, 30
 FACTOR_RANGE = (0.6, 1.8)
 FEWEST_REPORTING = 0.75  # share of the turbines, for their mean to stand for the park
 
@@ -46,9 +47,21 @@ def _whole_and_deviations(park: Park, power: Floats) -> Floats:
     return np.concatenate([whole, power - whole], axis=-1)
 
 
+@dataclass(frozen=True)
+class Corrections:
+    """By lead."""
+
+    shift: Floats  # of the park's total, in normal scores
+    width: Floats  # the factor on the spread of those
+    scatter: Floats  # the factor on how the turbines scatter around the park
+
+
 @dataclass
 class Ledger:
-    """Checks by origin: quantiles (lead, part, level) until they mature, then scores (lead, 2)."""
+    """Checks by origin: quantiles (lead, part, level) until they mature, then scores (lead, 3).
+
+    The scores are the park's and the turbines' mean of |2u - 1|, and the park's mean of u - 1/2.
+    """
 
     open: dict[int, Floats] = field(default_factory=dict)
     scores: dict[int, Floats] = field(default_factory=dict)
@@ -75,9 +88,9 @@ class Ledger:
                 # The mean of |2u - 1|, from the distribution function of u.
                 extremity = 1 - 2 * (under * np.sign(2 * _LEVELS - 1)).mean(axis=-1)
                 turbines = known_mean(extremity[:, 1:], axis=1)
-                self.scores[origin] = np.column_stack([extremity[:, 0], turbines]).astype(
-                    np.float32
-                )
+                self.scores[origin] = np.column_stack(
+                    [extremity[:, 0], turbines, 0.5 - under[:, 0].mean(axis=-1)]
+                ).astype(np.float32)
 
     def forget_from(self, origin: int) -> None:
         self.open = {k: quantiles for k, quantiles in self.open.items() if k < origin}
@@ -86,28 +99,36 @@ class Ledger:
     def forget_before(self, origin: int) -> None:
         self.scores = {k: scores for k, scores in self.scores.items() if k >= origin}
 
-    def factors(self, park: Park, now: int) -> Floats:
-        """Array (lead, 2): by how much to widen the park's total, and the turbines around it."""
+    def corrections(self, park: Park, now: int) -> Corrections:
         leads = checked_leads(park)
         oldest = now - KEPT_DAYS * park.per_day
         origins = sorted(k for k in self.scores if oldest <= k <= now - park.horizon)
-        scores = np.array([self.scores[k] for k in origins]).reshape(-1, len(leads), 2)
+        scores = np.full((3, len(origins), len(leads)), np.nan)  # older stores lack the third
+        for row, origin in enumerate(origins):
+            scores[: self.scores[origin].shape[1], row] = self.scores[origin].T
         ages = (now - np.array(origins)) / park.per_day
-        days = (
-            np.isfinite(scores)
-            * (0.5 ** (ages / HALF_LIFE_DAYS) * CHECK_EVERY_HOURS / 24)[:, None, None]
-        )
-        prior = PRIOR_DAYS + leads[:, None] * park.step_seconds / 7200
-        mean = 0.5 + np.nansum(days * (scores - 0.5), axis=0) / (days.sum(axis=0) + prior)
-        factors = np.tan(np.pi / 2 * mean).clip(*FACTOR_RANGE)
-        return np.asarray(interpolation(np.arange(1, park.horizon + 1), leads) @ factors)
+        by_lead = interpolation(np.arange(1, park.horizon + 1), leads)
+
+        def mean(values: Floats, half_life: float, prior_days: float) -> Floats:
+            days = np.isfinite(values) * 0.5 ** (ages[:, None] / half_life) * CHECK_EVERY_HOURS / 24
+            prior = prior_days + leads * park.step_seconds / 7200
+            return np.asarray(np.nansum(days * values, axis=0) / (days.sum(axis=0) + prior))
+
+        def factor(extremity: Floats) -> Floats:
+            usual = 0.5 + mean(extremity - 0.5, HALF_LIFE_DAYS, PRIOR_DAYS)
+            return np.asarray(by_lead @ np.tan(np.pi / 2 * usual).clip(*FACTOR_RANGE))
+
+        whole, turbines, rank = scores
+        shift = 2 * np.sqrt(np.pi) * mean(rank, SHIFT_HALF_LIFE_DAYS, SHIFT_PRIOR_DAYS)
+        return Corrections(by_lead @ shift, factor(whole), factor(turbines))
 
 
-def widened(ranked: Floats, factors: Floats) -> Floats:
-    """Sorted values (lead, path) whose normal scores are spread by a factor for each lead."""
+def corrected(ranked: Floats, corrections: Corrections) -> Floats:
+    """Sorted values (lead, path), with their normal scores spread and shifted."""
     count = ranked.shape[1]
     scores = ndtri((np.arange(count) + 0.5) / count)
-    position = np.interp(factors[:, None] * scores, scores, np.arange(count))
+    moved = corrections.shift[:, None] + corrections.width[:, None] * scores
+    position = (ndtr(moved) * count - 0.5).clip(0, count - 1)
     low = position.astype(np.int64).clip(max=count - 2)
     below, above = (np.take_along_axis(ranked, index, axis=1) for index in (low, low + 1))
     return np.asarray(below + (position - low) * (above - below))

@@ -6,8 +6,8 @@ from copy import deepcopy
 import numpy as np
 
 from windcast_model import calibration
-from windcast_model.arrays import Floats, Mask, round_up
-from windcast_model.calibration import Ledger
+from windcast_model.arrays import Mask, round_up
+from windcast_model.calibration import Corrections, Ledger
 from windcast_model.direct.blender import Blender
 from windcast_model.fallback import fallback_paths
 from windcast_model.forecast import DEFAULT_PATHS, Forecast, Mode
@@ -117,10 +117,12 @@ class Forecaster:
         assert self.model
         return screen(self._recent, self.park, self.model.curves)
 
-    def _blend_into(self, paths: Parts, recent: Screened, factors: Floats | None = None) -> None:
+    def _blend_into(
+        self, paths: Parts, recent: Screened, corrections: Corrections | None = None
+    ) -> None:
         assert self.model and self._blender
         readings = recent.best_guess(self.model.curves)
-        self._blender(paths, self._recent, readings, factors, self._rng().spawn(1)[0])
+        self._blender(paths, self._recent, readings, corrections, self._rng().spawn(1)[0])
 
     def forecast(self, paths: int = DEFAULT_PATHS) -> Forecast:
         """The draws are seeded by the origin, so the same inputs give the same forecast."""
@@ -137,7 +139,7 @@ class Forecaster:
             reasons = self._name(model.borrowed, "new_turbine: too little history of")
             if method == "windcast" and self._blend:
                 self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
-                self._blend_into(own, recent, self.ledger.factors(park, self.origin))
+                self._blend_into(own, recent, self.ledger.corrections(park, self.origin))
                 now = self.origin * park.step_seconds
                 reasons += feed_reasons(self._blend.feeds, self.weather, now)
             impose_outages(model.outages, recent, own.power, deepcopy(rng))

@@ -4,7 +4,7 @@ from scipy.special import ndtri
 
 from tests.support.parks import copy_of, power_curve, simulated_park
 from windcast_model import calibration, training
-from windcast_model.calibration import Ledger, widen_turbines, widened
+from windcast_model.calibration import Corrections, Ledger, corrected, widen_turbines
 from windcast_model.forecaster import Forecaster
 from windcast_model.operation.curve import SPEEDS
 from windcast_model.park import History, Park
@@ -22,32 +22,45 @@ def draw(rng, length, count, shared, own):
     )
 
 
-def ledger_after(days, shared, own):
+def ledger_after(days, shared, own, bias=0):
     """Forecasts with a shared spread of 0.05 and an own of 0.005, against these true ones."""
     rng, ledger = np.random.default_rng(0), Ledger()
     for origin in range(0, 24 * days, 5):
         ledger.file(PARK, origin, draw(rng, 48, 200, 0.05, 0.005))
-    power = draw(rng, 24 * days, 1, shared, own)[..., 0]
+    power = draw(rng, 24 * days, 1, shared, own)[..., 0] + bias
     ledger.settle(PARK, History(0, np.nan * power, power, power), NO_CURVES)
     return ledger
 
 
 @pytest.mark.parametrize(("shared", "own"), [(1, 1), (1.5, 1), (0.7, 1.5)])
 def test_factors_approach_the_true_spread_for_the_park_and_the_turbines(shared, own):
-    factors = ledger_after(240, 0.05 * shared, 0.005 * own).factors(PARK, 24 * 240)
-    np.testing.assert_allclose(factors[0], [shared, own], rtol=0.12)
+    found = ledger_after(240, 0.05 * shared, 0.005 * own).corrections(PARK, 24 * 240)
+    np.testing.assert_allclose([found.width[0], found.scatter[0]], [shared, own], rtol=0.12)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_forecasts_that_keep_missing_to_one_side_move_that_way(sign):
+    shift = ledger_after(30, 0.05, 0.005, bias=0.05 * sign).corrections(PARK, 24 * 30).shift
+    assert 0.15 < sign * shift[0] < 1
 
 
 def test_little_evidence_moves_the_factors_little_and_checks_count_only_once_matured():
     ledger = ledger_after(30, 0.1, 0.005)
-    np.testing.assert_allclose(ledger.factors(PARK, 47), 1)
-    assert 1 < ledger.factors(PARK, 24 * 4)[0, 0] < 1.2 < ledger.factors(PARK, 24 * 30)[0, 0]
+    np.testing.assert_allclose(ledger.corrections(PARK, 47).width, 1)
+    assert (
+        1
+        < ledger.corrections(PARK, 24 * 4).width[0]
+        < 1.2
+        < ledger.corrections(PARK, 24 * 30).width[0]
+    )
 
 
-def test_widening_scales_a_normal_forecast():
+def test_a_correction_scales_and_shifts_a_normal_forecast():
     ranked = ndtri((np.arange(1000) + 0.5) / 1000)[None]
     np.testing.assert_allclose(
-        widened(ranked, np.array([1.4]))[0, 50:-50], 1.4 * ranked[0, 50:-50], atol=0.01
+        corrected(ranked, Corrections(*np.array([[0.2], [1.4], [1]])))[0, 50:-50],
+        0.2 + 1.4 * ranked[0, 50:-50],
+        atol=0.01,
     )
 
 

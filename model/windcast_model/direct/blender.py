@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from windcast_model import calibration
 from windcast_model.arrays import Floats, Ints
+from windcast_model.calibration import Corrections
 from windcast_model.direct import dependence
 from windcast_model.direct.briefing import Briefer
 from windcast_model.direct.features import Past, past_of, power_past_of
@@ -38,7 +39,7 @@ class Blender:
         paths: Parts,
         recent: History,
         readings: Parts,
-        factors: Floats | None,
+        corrections: Corrections | None,
         rng: np.random.Generator,
     ) -> None:
         """Change the paths in place. `readings` are the recent ones, screened."""
@@ -65,7 +66,7 @@ class Blender:
             keys = _keys(informed, rows, own, own, share)
         else:
             blended, _ = self._blended(self._blend.telemetry, ranked, past)
-        target = placed(_calibrated(blended, factors), keys)
+        target = placed(_calibrated(blended, corrections), keys)
         if paper.has_wind:
             follow_wind(paths, target - inflow, curves, paper.bounds)
         else:
@@ -74,22 +75,26 @@ class Blender:
         if informed and (direct := self._blend.power):
             power, past = paths.power.mean(axis=1), power_past_of(past, readings, curves)
             ranked, scores = np.sort(power), np.broadcast_to(_scores(len(power.T)), power.shape)
-            blended, share = self._blended(direct, ranked, past, factors)
+            blended, share = self._blended(direct, ranked, past, corrections)
             keys = _keys(direct, rows, own, placed(scores, power), share)
             target = placed(ranked + share * (blended - ranked), keys)
             follow_power(paths.power, power, target, paper.bounds.power)
-        if factors is not None:
-            calibration.widen_turbines(park, paths.power, factors[:, 1], paper.bounds.power)
+        if corrections is not None:
+            calibration.widen_turbines(park, paths.power, corrections.scatter, paper.bounds.power)
 
     def _blended(
-        self, direct: DirectModel, ranked: Floats, past: Past, factors: Floats | None = None
+        self,
+        direct: DirectModel,
+        ranked: Floats,
+        past: Past,
+        corrections: Corrections | None = None,
     ) -> tuple[Floats, Floats]:
         """Sorted values (lead, path) blended with one model, and the share that its trust earns."""
         briefer = self._briefers.get(id(direct))
         quantiles, weights, trust = direct.predict(
             past, briefer(past, direct.usual) if briefer else None
         )
-        values = _calibrated(past.plain(quantiles @ _spread(ranked.shape[1])), factors)
+        values = _calibrated(past.plain(quantiles @ _spread(ranked.shape[1])), corrections)
         share = np.interp(trust, HANDOVER_TRUST[::-1], [0, 1])[:, None]
         return ranked + weights[:, None] * (values - ranked), share
 
@@ -105,8 +110,8 @@ def _keys(
     )
 
 
-def _calibrated(ranked: Floats, factors: Floats | None) -> Floats:
-    return ranked if factors is None else calibration.widened(ranked, factors[:, 0])
+def _calibrated(ranked: Floats, corrections: Corrections | None) -> Floats:
+    return ranked if corrections is None else calibration.corrected(ranked, corrections)
 
 
 def _scores(count: int) -> Floats:

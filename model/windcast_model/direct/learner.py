@@ -12,7 +12,7 @@ from windcast_model.network import Network
 # closer than the lead repeat each other's errors.
 RIDGE = 0.05
 ANCHORED_RIDGE = 0.15  # where the weather has already told most of what there is to tell
-ANCHORED_RECIPE = replace(network.QUANTILES, batch=256, steps=600)
+ANCHORED_RECIPE = replace(network.QUANTILES, batch=256, steps=450)
 RIDGE_GROWTH = 1.5  # the power of the lead
 DAMPING = 0.3  # of the raw features in the network, which should lean on the regression first
 LARGEST_SCORE = 5.0  # standard deviations; a feature is not followed further

@@ -29,6 +29,8 @@ TRUSTED = 0.9  # from this trust on, a time counts as covered by the weather
 LEAST_REACH_HOURS = 14
 # An even blend is hard to beat, so a weight of 0 or 1 has to win by this share of the loss.
 EVEN_PULL = 0.005
+# With weather it is the other way round: the trials see single learners, whose mean is better.
+INFORMED_PULL = 0.05
 UNTRIED_WEIGHT = 0.7  # of a model that has no trials to be weighed against
 _WEIGHTS = np.linspace(0, 1, 21)
 
@@ -161,7 +163,7 @@ def fit_direct(
     tried = np.searchsorted(trials.origins, origins), np.searchsorted(knots, leads)
     paper, outcome = trials.quantiles[tried], past.plain(past.inflow[origins + leads])
     by_knot = ((paper[leads == k], direct[leads == k], outcome[leads == k]) for k in knots)
-    return replace(model, weights=blend_weights(by_knot))
+    return replace(model, weights=blend_weights(by_knot, informed=briefing is not None))
 
 
 def _pairs(past: Past, rows: Ints, knots: Ints) -> tuple[Ints, Ints]:
@@ -173,7 +175,9 @@ def _pairs(past: Past, rows: Ints, knots: Ints) -> tuple[Ints, Ints]:
     return origins[kept], leads[kept]
 
 
-def blend_weights(by_knot: Iterable[tuple[Floats, Floats, Floats]]) -> Floats:
+def blend_weights(
+    by_knot: Iterable[tuple[Floats, Floats, Floats]], *, informed: bool = False
+) -> Floats:
     """The direct model's share at each knot, from (paper's quantiles, its own, outcomes).
 
     Neighbouring knots pool their evidence, so that the weights change smoothly with the lead.
@@ -185,4 +189,5 @@ def blend_weights(by_knot: Iterable[tuple[Floats, Floats, Floats]]) -> Floats:
         curves.append(loss / loss.min())
     padded = np.pad(curves, ((1, 1), (0, 0)), mode="edge")
     pooled = (padded[:-2] + 4 * padded[1:-1] + padded[2:]) / 6
-    return np.asarray(_WEIGHTS[np.argmin(pooled + EVEN_PULL * (2 * _WEIGHTS - 1) ** 2, axis=1)])
+    pull = INFORMED_PULL * (1 - _WEIGHTS) if informed else EVEN_PULL * (2 * _WEIGHTS - 1) ** 2
+    return np.asarray(_WEIGHTS[np.argmin(pooled + pull, axis=1)])

@@ -14,8 +14,8 @@ from windcast_model.weather.consensus import AHEAD, EVERY_HOURS, Opinion
 from windcast_model.weather.curve import clock_waves, over_the_hour
 from windcast_model.weather.outlook import LEAD_HOURS, Outlook, hours_of
 
-HALF_LIFE_DAYS = 7
-PRIOR_HOURS = 90  # of readings, which weigh as much as the fitted model
+HALF_LIFE_DAYS = 10
+PRIOR_HOURS = 150  # of readings, which weigh as much as the fitted model
 LARGEST_ERROR = 1.5  # standard deviations; an outage must not pass for a change of season
 DEPARTURE_UNIT = 0.4  # a typical departure, in standard deviations
 CROSS_SCALE = 0.7  # of the finer terms, which are held back more

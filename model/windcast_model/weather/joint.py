@@ -22,7 +22,7 @@ AIR_SIGNALS = 2  # the best ones that tell of the air
 LARGEST_SCORE = 4.0  # standard deviations; a feature is not followed further
 RESPONSE_GAIN = 1.5  # brings the weighted mean's errors to about unit size
 AMPLE_HOURS = 120 * 24  # on fewer, training is cut short in proportion
-RECIPE = Recipe(hidden=64, batch=128, steps=1500, weight_decay=3.0, levels=None)
+RECIPE = Recipe(hidden=64, batch=192, steps=2000, weight_decay=2.2, levels=None)
 
 
 @dataclass(frozen=True)
