@@ -44,6 +44,7 @@ def test_a_candidate_stripped_of_its_weather_never_passes():
     park, history = simulated_park(75, turbines=1, step_seconds=3600)
     weather = Weather(weather_runs(park, history))
     model = training.fit(park, history.between(history.first, history.first + 50 * 24), weather)
+    assert gate.defect(model) is None
     for day in (50, 60, 70):
         incumbent = replace(model, end=history.first + 24 * day)
         stripped = replace(incumbent, blend=Blend(model.blend.telemetry))

@@ -19,21 +19,22 @@ OWN_SHARE = 0.3
 
 
 def error_record(expected: Floats, outcome: Floats) -> Floats:
-    """The errors, scaled to unit variance. NaN is a gap."""
+    """The errors, scaled to unit variance. A gap, NaN in the outcome, becomes exactly 0."""
     error = outcome - expected
     known = np.flatnonzero(np.isfinite(error))
     classes = np.array_split(known[np.argsort(expected[known])], CLASSES)
     middles = [expected[rows].mean() for rows in classes]
     bias = np.interp(expected, middles, [error[rows].mean() for rows in classes])
     size = np.interp(expected, middles, [error[rows].std() for rows in classes])
-    return np.asarray((error - bias) / np.maximum(size, 0.1 * np.nanstd(error) + 1e-9), np.float32)
+    scaled = (error - bias) / np.maximum(size, 0.1 * np.nanstd(error) + 1e-9)
+    return np.asarray(np.nan_to_num(scaled), np.float32)
 
 
 def draw_stretches(
     records: Sequence[Floats], horizon: int, count: int, rng: np.random.Generator
 ) -> Ints | None:
     """Array (origin and then lead, path) of rows that all records have, with gaps closed up."""
-    rows = np.flatnonzero(np.isfinite(records).all(axis=0))
+    rows = np.flatnonzero(np.all(records, axis=0))
     if len(rows) < FEWEST_HORIZONS * horizon:
         return None
     starts = (rng.permutation(count) + rng.random()) / count * (len(rows) - horizon)

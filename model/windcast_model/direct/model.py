@@ -29,8 +29,9 @@ TRUSTED = 0.9  # from this trust on, a time counts as covered by the weather
 LEAST_REACH_HOURS = 14
 # An even blend is hard to beat, so a weight of 0 or 1 has to win by this share of the loss.
 EVEN_PULL = 0.005
-# With weather it is the other way round: the trials see single learners, whose mean is better.
-INFORMED_PULL = 0.05
+# Weather changes that past the first hour: the trials see single learners, whose mean is better.
+# Within that hour it only adds ways to go wrong in a new season, and the even pull is stronger.
+INFORMED_PULL, SHORT_LEAD_PULLS = 0.05, 8
 UNTRIED_WEIGHT = 0.7  # of a model that has no trials to be weighed against
 _WEIGHTS = np.linspace(0, 1, 21)
 
@@ -163,7 +164,8 @@ def fit_direct(
     tried = np.searchsorted(trials.origins, origins), np.searchsorted(knots, leads)
     paper, outcome = trials.quantiles[tried], past.plain(past.inflow[origins + leads])
     by_knot = ((paper[leads == k], direct[leads == k], outcome[leads == k]) for k in knots)
-    return replace(model, weights=blend_weights(by_knot, informed=briefing is not None))
+    first_informed = int((knots <= past.park.steps(hours=1)).sum()) if briefing else None
+    return replace(model, weights=blend_weights(by_knot, first_informed))
 
 
 def _pairs(past: Past, rows: Ints, knots: Ints) -> tuple[Ints, Ints]:
@@ -176,7 +178,7 @@ def _pairs(past: Past, rows: Ints, knots: Ints) -> tuple[Ints, Ints]:
 
 
 def blend_weights(
-    by_knot: Iterable[tuple[Floats, Floats, Floats]], *, informed: bool = False
+    by_knot: Iterable[tuple[Floats, Floats, Floats]], first_informed: int | None = None
 ) -> Floats:
     """The direct model's share at each knot, from (paper's quantiles, its own, outcomes).
 
@@ -189,5 +191,8 @@ def blend_weights(
         curves.append(loss / loss.min())
     padded = np.pad(curves, ((1, 1), (0, 0)), mode="edge")
     pooled = (padded[:-2] + 4 * padded[1:-1] + padded[2:]) / 6
-    pull = INFORMED_PULL * (1 - _WEIGHTS) if informed else EVEN_PULL * (2 * _WEIGHTS - 1) ** 2
+    pull = np.tile(EVEN_PULL * (2 * _WEIGHTS - 1) ** 2, (len(curves), 1))
+    if first_informed is not None:
+        pull[:first_informed] *= SHORT_LEAD_PULLS
+        pull[first_informed:] = INFORMED_PULL * (1 - _WEIGHTS)
     return np.asarray(_WEIGHTS[np.argmin(pooled + pull, axis=1)])
