@@ -102,7 +102,7 @@ def backtest(
     planned = plan.make_plan(park, history, settings)
     runs = Weather(read_weather(weather or []))
     if runs:
-        print(describe(runs.runs))
+        print_summary(describe(runs.runs))
     _require_writable(out)
     first, last = (times.iso(k * park.step_seconds) for k in planned.origins[[0, -1]])
     print(f"{len(planned.origins):,} origins from {first} to {last}; fits: {len(planned.blocks)}")

@@ -63,7 +63,7 @@ def import_(
     if files:
         print_summary(summary)
     if runs:
-        print(describe(runs))
+        print_summary(describe(runs))
     print(outcome)
 
 

@@ -60,7 +60,7 @@ def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
-def print_summary(summary: FileSummary) -> None:
+def print_summary(summary: FileSummary | str) -> None:
     """Names from a file may hold letters that the terminal's encoding lacks."""
     encoding = sys.stdout.encoding
     print(str(summary).encode(encoding, "backslashreplace").decode(encoding), flush=True)

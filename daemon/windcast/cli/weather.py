@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
+from windcast.cli.reading import print_summary
 from windcast.common.errors import InputError
 from windcast.common.terminal import progress_bar
 
@@ -49,7 +50,7 @@ def backfill(
             x for x in runs if not {(x.source, x.available_at // near + k) for k in (-1, 0)} & held
         ]
         store.import_all([], new)
-    print(describe(Weather(runs).runs))
+    print_summary(describe(Weather(runs).runs))
     for name in sorted({name for x in requests for name in x.sources} - {x.source for x in runs}):
         print(f"The archive has nothing of {source_label(name)}.")
     print(f"The archive has {len(runs):,} runs; {len(new):,} of them filled gaps in the store.")

@@ -28,6 +28,13 @@ CHUNK_ROWS = 200_000
 
 
 def read_weather(paths: Sequence[Path]) -> list[Run]:
+    try:
+        return _read(paths)
+    except InputError as error:  # that flag is for history files
+        raise InputError(str(error).replace("give its --encoding", "save it as UTF-8")) from None
+
+
+def _read(paths: Sequence[Path]) -> list[Run]:
     tables = {}
     for path in paths:
         for sheet, _, _ in sheets(path, GUESS_ALL):
