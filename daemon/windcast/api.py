@@ -1,6 +1,6 @@
 """The Python API. A history is a pandas table in the canonical layout:
 
-    time, turbine, power[, wind_speed, wind_direction]
+    time, turbine, power[, wind_speed, wind_direction, max_kw]
 
 Times name the start of an interval, and are UTC unless they say otherwise. Weather is a table of
 `available_at` and `time`, with `wind_speed`, `power` or both, and any of `source`, `member`,
@@ -24,6 +24,7 @@ from windcast.common.errors import InputError
 from windcast.inputs.history import frames
 from windcast.inputs.history.options import ReadOptions
 from windcast.inputs.history.reader import read_table
+from windcast.inputs.known import known_plant
 from windcast.inputs.weather.tables import table_runs
 from windcast.storage.model_file import load_model, save_model
 from windcast_model import forecast, forecaster, training
@@ -37,6 +38,8 @@ from windcast_model.workers import on_threads
 def read_history(*paths: str | PathLike[str], **flags: Any) -> pd.DataFrame:
     """Read history files as `windcast import` does, with its flags, such as `timezone="CET"`."""
     table = read_table([Path(path) for path in paths], ReadOptions(**flags))
+    if table["max_kw"].isna().all():
+        table = table.drop(columns="max_kw")
     return table.assign(time=pd.to_datetime(table["time"], unit="s", utc=True))
 
 
@@ -64,15 +67,18 @@ def fit(
     rated_kw: float | Mapping[str, float],
     *,
     weather: pd.DataFrame | None = None,
+    cut_out_ms: float = 25,
+    park_timezone: str = "UTC",
     cores: int = 1,
 ) -> Model:
     """Fit on all of the history; a year is best. The step is that of its times."""
     table = frames.from_user(history)
     park = frames.park_of(table, rated_kw, None)
     readings, runs = frames.history_of(table, park), Weather(_runs(weather))
+    known = known_plant(cut_out_ms, park_timezone)
     try:
         with on_threads(cores) as workers:
-            return Model(training.fit(park, readings, runs, workers=workers))
+            return Model(training.fit(park, readings, runs, known=known, workers=workers))
     except training.TooLittleHistoryError as error:
         raise InputError(str(error)) from None
 
@@ -109,15 +115,23 @@ class Forecast:
             raise InputError("the park's history has no wind speeds")
         return self._table(summary, turbine, levels)
 
+    def storm_chance(self, turbine: str | None = None) -> "pd.Series[float]":
+        """By time, the chance that a storm has stopped the turbine, or any of the park's."""
+        return pd.Series(self._forecast.storm_chances()[:, self._site(turbine)], self.times)
+
+    def _site(self, turbine: str | None) -> int:
+        if turbine not in (*self.turbines, None):
+            raise InputError(f"{turbine!r} is none of the turbines {self.turbines}")
+        return -1 if turbine is None else self.turbines.index(turbine)
+
     def _table(
         self, summary: forecast.Summary, turbine: str | None, levels: Sequence[float]
     ) -> pd.DataFrame:
-        if turbine not in (*self.turbines, None):
-            raise InputError(f"{turbine!r} is none of the turbines {self.turbines}")
         if not all(0 < level < 1 for level in levels):
             raise InputError("a level is a probability between 0 and 1, such as 0.9")
-        site = -1 if turbine is None else self.turbines.index(turbine)
-        values = np.dstack([summary.mean, summary.median, *summary.quantiles])[:, site]
+        values = np.dstack([summary.mean, summary.median, *summary.quantiles])[
+            :, self._site(turbine)
+        ]
         return pd.DataFrame(values, self.times, ["mean", "median", *(f"q{q:g}" for q in levels)])
 
 
@@ -176,6 +190,8 @@ def backtest(
     paths: int = DEFAULT_PATHS,
     ramp_share: float = 0.2,
     ramp_window: str = "60min",
+    cut_out_ms: float = 25,
+    park_timezone: str = "UTC",
     cores: int = 1,
     scheduler: str | None = None,
 ) -> Backtest:
@@ -192,6 +208,7 @@ def backtest(
         paths,
         ramp_share,
         ramp_window,
+        known_plant(cut_out_ms, park_timezone),
     )
     table = frames.from_user(history)
     park = frames.park_of(table, rated_kw, None)

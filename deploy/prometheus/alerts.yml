@@ -58,6 +58,13 @@ groups:
         annotations:
           summary: "Forecasts have been degraded or on the fallback for hours."
           action: "`windcast status` gives the reasons; at a new park, import history."
+      - alert: WindcastSurprised
+        expr: max without (code) (windcast_forecast_reason{code=~"off_band|off_curve|flat_power|unusual_wind|unusual_weather|wrong_weather|plan_ignored"}) == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "The forecasts, or what they are made from, are not to be trusted."
+          action: "`windcast status` gives the reason. Check the units of power and weather, the meter, and the plan."
       - alert: WindcastRefitFailing
         expr: increase(windcast_refits_total{result="failure"}[12h]) > 2
         for: 5m

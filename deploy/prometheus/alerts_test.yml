@@ -171,3 +171,18 @@ tests:
             exp_annotations:
               summary: "Forecasts are clearly worse than repeating the last reading."
               action: "Check the readings with `windcast export`; try `windcast models --roll-back`."
+  - interval: 1m
+    input_series:
+      - series: 'windcast_forecast_reason{code="off_curve"}'
+        values: '0x59 1x60'
+      - series: 'windcast_forecast_reason{code="silent"}'
+        values: '1x120'
+    alert_rule_test:
+      - {eval_time: 55m, alertname: WindcastSurprised}
+      - eval_time: 2h
+        alertname: WindcastSurprised
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "The forecasts, or what they are made from, are not to be trusted."
+              action: "`windcast status` gives the reason. Check the units of power and weather, the meter, and the plan."

@@ -30,7 +30,7 @@ HALF_LIFE_DAYS, SHIFT_HALF_LIFE_DAYS, KEPT_DAYS = 20, 10, 120
 # two hours of lead, since errors at long leads come in few and long episodes.
 PRIOR_DAYS, SHIFT_PRIOR_DAYS = 4, 30
 FACTOR_RANGE = (0.6, 1.8)
-FEWEST_REPORTING = 0.75  # share of the turbines, for their mean to stand for the park
+FEWEST_REPORTING = 0.5  # share of the turbines, for their mean to stand for the park
 
 _LEVELS = (np.arange(20) + 0.5) / 20
 
@@ -65,6 +65,7 @@ class Ledger:
 
     open: dict[int, Floats] = field(default_factory=dict)
     scores: dict[int, Floats] = field(default_factory=dict)
+    log: dict[int, Floats] | None = None  # if given, it keeps all that is filed
 
     def __contains__(self, origin: int) -> bool:
         return origin in self.open or origin in self.scores
@@ -75,6 +76,8 @@ class Ledger:
             1, 2
         )
         self.open[origin] = sorted_quantiles(np.sort(parts), _LEVELS).astype(np.float32)
+        if self.log is not None:
+            self.log[origin] = self.open[origin]
 
     def settle(self, park: Park, history: History, curves: Floats) -> None:
         """Score the checks that have matured by the history's end. Stops and limits don't count."""
@@ -91,6 +94,22 @@ class Ledger:
                 self.scores[origin] = np.column_stack(
                     [extremity[:, 0], turbines, 0.5 - under[:, 0].mean(axis=-1)]
                 ).astype(np.float32)
+
+    def misses(self, park: Park, first: int, power: Floats) -> Floats:
+        """How far the last day's outcomes lay outside their checks' 95 % bands, in order of time.
+
+        `power` (interval, turbine) is what the wind alone explains, from interval `first` on.
+        """
+        found, leads = [], checked_leads(park)
+        whole = _whole_and_deviations(park, power[-park.per_day :])[:, 0]
+        start = first + len(power) - park.per_day
+        for origin, quantiles in self.open.items():
+            rows = origin + leads - start
+            for k in np.flatnonzero((rows >= 0) & (rows < park.per_day)).tolist():
+                outcome, (low, high) = whole[rows[k]], quantiles[k, 0, [0, -1]]
+                if np.isfinite(outcome):
+                    found.append((rows[k], origin, max(low - outcome, outcome - high)))
+        return np.array([miss for *_, miss in sorted(found)])
 
     def forget_from(self, origin: int) -> None:
         self.open = {k: quantiles for k, quantiles in self.open.items() if k < origin}

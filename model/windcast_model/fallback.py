@@ -22,9 +22,9 @@ _SCORES = np.linspace(-4, 4, 401)
 
 
 def fallback_paths(park: Park, readings: Parts, count: int, rng: np.random.Generator) -> Parts:
-    free = _gauss_markov(*OWN, park, (park.size, count), rng)
+    free = gauss_markov(*OWN, park, (park.size, count), rng)
     for share, hours in SHARED:
-        free += _gauss_markov(share, hours, park, (1, count), rng)
+        free += gauss_markov(share, hours, park, (1, count), rng)
     memory = _correlation(np.arange(1, park.horizon + 1), park)[:, None, None]
     scale, shape = TYPICAL_WIND
     levels = (np.arange(TYPICAL_DAYS * park.per_day) + 0.5) / (TYPICAL_DAYS * park.per_day)
@@ -59,7 +59,7 @@ def _correlation(steps: np.ndarray, park: Park) -> Floats:
     return np.asarray(sum(share * np.exp(-elapsed / hours) for share, hours in (*SHARED, OWN)))
 
 
-def _gauss_markov(
+def gauss_markov(
     variance: float, hours: float, park: Park, shape: tuple[int, int], rng: np.random.Generator
 ) -> Floats:
     """A stationary first-order process, from the origin to the horizon."""

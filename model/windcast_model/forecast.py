@@ -1,7 +1,7 @@
 """A forecast is a set of joint sample paths. Every published number summarises them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -38,6 +38,15 @@ class Forecast:
     power: Floats  # kW, (lead, turbine, path)
     possible_power: Floats  # the same, without planned limits
     wind_speed: Floats | None  # m/s, the same; None for a park that measures none
+    storm: Floats | None = None
+
+    def storm_chances(self) -> Floats:
+        """Array (lead, site): that a storm has stopped the turbine, or any of the park's."""
+        return np.zeros((len(self.power), self.park.size + 1)) if self.storm is None else self.storm
+
+    def doubted(self, reasons: Sequence[str]) -> "Forecast":
+        mode = Mode.DEGRADED if reasons and self.mode == Mode.NORMAL else self.mode
+        return replace(self, mode=mode, reasons=(*self.reasons, *reasons))
 
     def power_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary:
         """The park's figures are those of the paths' sums."""

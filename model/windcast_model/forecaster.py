@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 
-from windcast_model import calibration
-from windcast_model.arrays import Mask, round_up
+from windcast_model import calibration, reasons
+from windcast_model.arrays import Floats, known_mean, round_up
 from windcast_model.calibration import Corrections, Ledger
 from windcast_model.direct.blender import Blender
 from windcast_model.fallback import fallback_paths
 from windcast_model.forecast import DEFAULT_PATHS, Forecast, Mode
-from windcast_model.operation.outages import impose_outages
+from windcast_model.operation import anemometers, surprises
+from windcast_model.operation.plant import State, hold_back, state_of
 from windcast_model.operation.screening import LOOK_BACK, Screened, plausible, screen, unplanned
+from windcast_model.operation.surprises import OddSources
 from windcast_model.paper.model import Filter
 from windcast_model.park import History, Park
 from windcast_model.parts import Parts
@@ -23,7 +26,6 @@ from windcast_model.weather.feeds import feed_reasons
 # A forecast depends on the model, the ledger and this many days of readings. The filter has
 # forgotten its start long before, so one started this far back agrees with one that ran for years.
 MEMORY_DAYS = 28
-MOST_NAMED = 5  # turbines in one reason
 
 
 class Forecaster:
@@ -61,7 +63,9 @@ class Forecaster:
         self.update(history.between(start, history.end))
 
     def _start_at(self, first: int) -> None:
-        self._recent = History.blank(first - self._memory, self._memory, self.park.size)
+        # As they were read, and with the anemometers' drift taken out.
+        self._raw = self._recent = History.blank(first - self._memory, self._memory, self.park.size)
+        self._gains: Floats = np.ones(self.park.size)
         self._filter = Filter(self.model.paper, self.park, first) if self.model else None
 
     @property
@@ -75,7 +79,8 @@ class Forecaster:
     @weather.setter
     def weather(self, weather: Weather) -> None:
         self._weather = weather
-        self._blender = Blender(self.model, weather) if self.model and self._blend else None
+        self._blender: Blender | None = None
+        self._left_out: list[str] = []
 
     def update(self, history: History) -> None:
         """Take later readings. Intervals that are skipped count as missing."""
@@ -100,15 +105,20 @@ class Forecaster:
         self.ledger.file(self.park, self.origin, paths.power)
 
     def _take(self, history: History, end: int) -> None:
-        new = history.between(self._recent.end, end)
-        joined = self._recent.followed_by(new)
-        self._recent = joined.between(end - self._memory, end)
-        if self.model and self._filter and len(new):
-            tail = joined.between(new.first - LOOK_BACK, end)
+        new = history.between(self._raw.end, end)
+        raw = self._raw.followed_by(new)
+        self._raw = raw.between(end - self._memory, end)
+        if not (self.model and self._filter):
+            self._recent = self._raw
+        elif len(new):
             curves = self.model.curves
+            gains = anemometers.gains(raw, self.park, curves, new.first)
+            joined = self._recent.followed_by(anemometers.recalibrated(new, gains))
+            self._recent, self._gains = joined.between(end - self._memory, end), gains[-1]
+            tail = joined.between(new.first - LOOK_BACK, end)
             self._filter.update(screen(tail, self.park, curves).best_guess(curves).rows(LOOK_BACK))
             if self._checking:
-                self.ledger.settle(self.park, joined, self.model.curves)
+                self.ledger.settle(self.park, joined, curves)
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self.origin % 2**32)
@@ -119,10 +129,18 @@ class Forecaster:
 
     def _blend_into(
         self, paths: Parts, recent: Screened, corrections: Corrections | None = None
-    ) -> None:
-        assert self.model and self._blender
+    ) -> OddSources:
+        """Blend without the sources that the park has contradicted."""
+        assert self.model and self._blend
+        odd = OddSources([], [])
+        if self._blend.weather and (consensus := self._blend.weather.consensus):
+            odd = surprises.odd_sources(consensus, self.weather, self.park, recent, self.origin)
+        if self._blender is None or odd.contradicted != self._left_out:
+            self._left_out = odd.contradicted
+            self._blender = Blender(self.model, self.weather.without(self._left_out))
         readings = recent.best_guess(self.model.curves)
         self._blender(paths, self._recent, readings, corrections, self._rng().spawn(1)[0])
+        return odd
 
     def forecast(self, paths: int = DEFAULT_PATHS) -> Forecast:
         """The draws are seeded by the origin, so the same inputs give the same forecast."""
@@ -130,22 +148,49 @@ class Forecaster:
 
     def forecasts(self, paths: int, methods: Sequence[Method]) -> list[Forecast]:
         """What each method would give by itself, from one simulation."""
-        park, model, rng = self.park, self.model, self._rng()
+        model, rng = self.model, self._rng()
         if not (model and self._filter):
             return [self._fallback(paths, rng)] * len(methods)
-        recent, simulated, found = self._screened(), self._filter.simulate(paths, rng), []
-        for count, method in enumerate(methods, 1):
-            own = simulated if count == len(methods) else simulated.map(np.copy)
-            reasons = self._name(model.borrowed, "new_turbine: too little history of")
-            if method == "windcast" and self._blend:
-                self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
-                self._blend_into(own, recent, self.ledger.corrections(park, self.origin))
-                now = self.origin * park.step_seconds
-                reasons += feed_reasons(self._blend.feeds, self.weather, now)
-            impose_outages(model.outages, recent, own.power, deepcopy(rng))
-            reasons += self._sensor_reasons(Parts(recent.wind, recent.power), model.paper.has_wind)
-            found.append(self._forecast_of(own, model.paper.has_wind, reasons))
-        return found
+        state = state_of(model.plant, self.park, self._recent.first, self._screened())
+        simulated = self._filter.simulate(paths, rng)
+        copies = [*(simulated.map(np.copy) for _ in methods[1:]), simulated]
+        return [
+            self._finish(model, own, state, method, deepcopy(rng))
+            for own, method in zip(copies, methods, strict=True)
+        ]
+
+    def _finish(
+        self, model: Model, paths: Parts, state: State, method: Method, rng: np.random.Generator
+    ) -> Forecast:
+        """From the paper's paths: blend, allow for surprises, and hold back as the plant would."""
+        park, recent, bounds = self.park, state.screened, model.paper.bounds
+        found = reasons.of_turbines(park, model.borrowed, "new_turbine: too little history of")
+        alarms, doubt, weather = [], None, Weather()
+        if method == "windcast" and self._blend:
+            self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
+            odd = self._blend_into(paths, recent, self.ledger.corrections(park, self.origin))
+            weather = self.weather.without(odd.contradicted)
+            found += feed_reasons(self._blend.feeds, self.weather, self.origin * park.step_seconds)
+            misses = self.ledger.misses(park, state.first, recent.readings.power)
+            doubt = surprises.keeps_missing(misses)
+            alarms = reasons.of_sources(odd) + [reasons.OFF_BAND] * bool(doubt)
+        wind = float(known_mean(recent.wind[-1], axis=0))
+        alarms += [reasons.UNUSUAL_WIND] * surprises.is_unseen_wind(model.plant, wind)
+        alarms += [reasons.OFF_CURVE] * surprises.is_off_curve(park, state)
+        if model.paper.has_wind:
+            surprises.sustain_gale(model.plant, park, wind, paths, model.curves, bounds)
+        if alarms:
+            surprises.widen(park, paths.power, doubt or surprises.USUAL_DOUBT, bounds)
+        storm = hold_back(
+            model.plant, model.outages, park, model.end, self._recent, state, paths, weather, rng
+        )
+        found += reasons.of_sensors(
+            park, self._raw, Parts(recent.wind, recent.power), model.paper.has_wind
+        )
+        found += reasons.of_flat_power(park, model.plant, state) + alarms
+        if (self._gains != 1).any():  # as the anemometers will read it
+            paths.wind[:] *= self._gains[:, None]
+        return replace(self._forecast_of(paths, model.paper.has_wind), storm=storm).doubted(found)
 
     def _fallback(self, count: int, rng: np.random.Generator) -> Forecast:
         park, measured = self.park, plausible(self._recent, self.park)
@@ -155,36 +200,18 @@ class Forecaster:
             reason = f"no_model: a fit needs {LEAST_DAYS} days of readings"
         has_wind = bool(np.isfinite(measured.wind).any())
         paths = fallback_paths(park, unplanned(self._recent, park), count, rng)
-        return self._forecast_of(
-            paths, has_wind, [reason, *self._sensor_reasons(measured, has_wind)]
-        )
+        found = [reason, *reasons.of_sensors(park, self._recent, measured, has_wind)]
+        return self._forecast_of(paths, has_wind).doubted(found)
 
-    def _sensor_reasons(self, believed: Parts, has_wind: bool) -> list[str]:
-        silent = np.isnan(self._recent.power[-1])
-        bad_power = ~silent & np.isnan(believed.power[-1])
-        bad_wind = ~silent & np.isnan(believed.wind[-1]) & has_wind
-        return [
-            *self._name(silent, "silent: no power reading from"),
-            *self._name(bad_power, "bad_power: impossible or frozen at"),
-            *self._name(bad_wind, "bad_wind: missing, impossible or frozen at"),
-        ]
-
-    def _forecast_of(self, paths: Parts, has_wind: bool, reasons: list[str]) -> Forecast:
+    def _forecast_of(self, paths: Parts, has_wind: bool) -> Forecast:
         kw = paths.power * np.array(self.park.rated_kw, np.float32)[:, None]
-        mode = Mode.DEGRADED if reasons else Mode.NORMAL
         return Forecast(
             self.park,
             self.origin,
             self.model.id if self.model else "fallback",
-            mode if self.model else Mode.FALLBACK,
-            tuple(reasons),
+            Mode.NORMAL if self.model else Mode.FALLBACK,
+            reasons=(),
             power=kw,
             possible_power=kw,
             wind_speed=paths.wind if has_wind else None,
         )
-
-    def _name(self, affected: Mask, reason: str) -> list[str]:
-        names = [name for name, hit in zip(self.park.turbines, affected, strict=True) if hit]
-        if len(names) > MOST_NAMED:
-            names[MOST_NAMED:] = [f"and {len(names) - MOST_NAMED} more"]
-        return [f"{reason} {', '.join(names)}"] if names else []

@@ -16,6 +16,7 @@ import numpy as np
 from windcast_model.arrays import Floats, Ints, known_mean
 from windcast_model.forecast import DEFAULT_LEVELS, summarise
 from windcast_model.forecaster import MEMORY_DAYS, Forecaster
+from windcast_model.operation import anemometers
 from windcast_model.operation.screening import screen
 from windcast_model.park import History
 from windcast_model.scoring import pinball
@@ -87,7 +88,10 @@ def loss_ratio(
         start = history.end - HELD_OUT_DAYS * park.per_day
     first = start - EARLIER_DAYS * park.per_day
     history = history.between(first - MEMORY_DAYS * park.per_day, history.end + park.horizon)
-    outcome = screen(history, park, incumbent.curves).readings.power
+    gains = anemometers.gains(history, park, incumbent.curves, history.first)
+    outcome = screen(
+        anemometers.recalibrated(history, gains), park, incumbent.curves
+    ).readings.power
     scorable = history.first + np.flatnonzero(np.isfinite(outcome[:-1] + outcome[1:]).any(axis=1))
     last = _spread_out(scorable[scorable >= start])
     if len(last) < FEWEST_ORIGINS:

@@ -61,6 +61,7 @@ class History:
     power: Floats  # kW
     wind_direction: Floats  # degrees
     planned: Mask | None = None  # where a planned limit held the power down
+    max_kw: Floats | None = None  # the set point that a turbine reported
 
     @classmethod
     def blank(cls, first: int, length: int, turbines: int) -> History:
@@ -97,11 +98,20 @@ class History:
                 target[there] = source[here]
             if self.planned is not None:
                 planned[there] = self.planned[here]
-        return replace(part, planned=planned)
+        max_kw = None
+        if self.max_kw is not None and low < high:
+            max_kw = np.full(planned.shape, np.nan)
+            max_kw[there] = self.max_kw[here]
+        return replace(part, planned=planned, max_kw=max_kw)
 
     def followed_by(self, later: History) -> History:
         """This history and one that starts where it ends."""
         pairs = zip(self.columns, later.columns, strict=True)
         wind, power, direction = (np.concatenate(pair) for pair in pairs)
         planned = np.concatenate([self.is_planned, later.is_planned])
-        return History(self.first, wind, power, direction, planned)
+        max_kw = None
+        if self.max_kw is not None or later.max_kw is not None:
+            max_kw = np.concatenate(
+                [np.nan * x.power if x.max_kw is None else x.max_kw for x in (self, later)]
+            )
+        return History(self.first, wind, power, direction, planned, max_kw)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -11,8 +11,10 @@ from threadpoolctl import threadpool_limits
 from windcast_model.arrays import Floats, Mask
 from windcast_model.direct.blend import Blend, fit_blend
 from windcast_model.direct.features import past_of
+from windcast_model.operation import anemometers
 from windcast_model.operation.curve import fit_curves
-from windcast_model.operation.outages import Outages, fit_outages
+from windcast_model.operation.outages import Outages
+from windcast_model.operation.plant import Known, Plant, fit_plant
 from windcast_model.operation.screening import screen, unplanned
 from windcast_model.paper.candidates import NEIGHBOURS
 from windcast_model.paper.fit import FitContext, fit_paper
@@ -49,6 +51,7 @@ class Model:
     borrowed: Mask  # the turbines that were fitted on the other turbines' readings
     paper: PaperModel
     blend: Blend | None = None  # None if it was fitted for the paper's method alone
+    plant: Plant = field(default_factory=Plant)
 
 
 def fit(
@@ -58,6 +61,7 @@ def fit(
     *,
     method: Method = "windcast",
     neighbours: int = NEIGHBOURS,
+    known: Known | None = None,
     head_start: HeadStart | None = None,
     workers: Workers | None = None,
     progress: Progress = lambda _: None,
@@ -68,6 +72,9 @@ def fit(
     """
     history = _trimmed(history)
     curves = fit_curves(unplanned(history, park))
+    if ((gains := anemometers.gains(history, park, curves, history.first)) != 1).any():
+        history = anemometers.recalibrated(history, gains)
+        curves = fit_curves(unplanned(history, park))
     screened = screen(history, park, curves)
     readings = screened.readings
     _require_enough(park, history, readings)
@@ -90,6 +97,12 @@ def fit(
         if method == "windcast":
             past = past_of(park, history.first, readings, history.wind_direction, paper.has_wind)
             blend = fit_blend(past, readings, curves, weather or Weather(), context)
+    sources = []
+    if blend and blend.weather and blend.weather.consensus and not paper.has_wind:
+        sources = [x.source for x in blend.weather.consensus.signals if x.quantity == "wind_speed"]
+    plant, outages = fit_plant(
+        park, history.first, screened, known or Known(), sources, weather or Weather()
+    )
     last = np.datetime64((history.end - 1) * park.step_seconds, "s").item()
     direct = (
         [part.learners[0].coefficients for part in (blend.telemetry, blend.weather) if part]
@@ -104,10 +117,11 @@ def fit(
         history.first,
         history.end,
         curves,
-        fit_outages(screened),
+        outages,
         borrowers(readings.power),
         paper,
         blend,
+        plant,
     )
 
 
@@ -126,7 +140,12 @@ def _require_enough(park: Park, history: History, readings: Parts) -> None:
     usable, stored = _days(park, readings.power), _days(park, history.power)
     if usable < LEAST_DAYS:
         message = f"there are {usable:.1f} days of usable power readings; a fit needs {LEAST_DAYS}"
-        if usable < 0.9 * stored:
+        if (planned := history.is_planned.any(axis=1).sum() / park.per_day) > 0.1 * stored:
+            message += (
+                f". Of {stored:.1f} days stored, {planned:.1f} lie under planned limits:"
+                " `windcast availability --past` lists them"
+            )
+        elif usable < 0.9 * stored:
             message += (
                 f". Of {stored:.1f} days stored, the rest are stops or impossible values:"
                 " check the rated power, and that power is in kW"

@@ -3,7 +3,7 @@
 import difflib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from windcast.common.times import duration, iso, parse_duration, parse_time
 from windcast_model.arrays import Ints, round_up
 from windcast_model.baselines.catalogue import BASELINES
 from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
+from windcast_model.operation.plant import Known
 from windcast_model.park import History, Park
 from windcast_model.products.ramps import DEFAULT_SHARE, DEFAULT_WINDOW_MINUTES
 from windcast_model.training import LEAST_DAYS, WINDOW_DAYS
@@ -43,6 +44,7 @@ class Settings:
     paths: int = DEFAULT_PATHS
     ramp_share: float = DEFAULT_SHARE
     ramp_window: int = 60 * DEFAULT_WINDOW_MINUTES
+    known: Known = field(default_factory=Known)
 
 
 def parse_settings(
@@ -57,6 +59,7 @@ def parse_settings(
     paths: int,
     ramp_share: float,
     ramp_window: str,
+    known: Known,
 ) -> Settings:
     if random is not None and every:
         raise InputError("give either --every or --random")
@@ -72,6 +75,7 @@ def parse_settings(
         paths,
         ramp_share,
         parse_duration(ramp_window, "--ramp-window"),
+        known,
     )
 
 
@@ -94,6 +98,7 @@ class Plan:
     paths: int
     ramp_kw: float
     ramp_window: int  # intervals
+    known: Known
 
     @property
     def ramp_starts(self) -> Ints:
@@ -155,6 +160,7 @@ def make_plan(park: Park, history: History, settings: Settings) -> Plan:
         settings.paths,
         settings.ramp_share * sum(park.rated_kw),
         _intervals(settings.ramp_window, step, "--ramp-window"),
+        settings.known,
     )
 
 

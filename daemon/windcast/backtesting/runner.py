@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
@@ -104,7 +104,9 @@ def run(
     def forecasting(model: Model | None, origins: Ints) -> Task:
         first = int(origins[0]) + 1 - MEMORY_DAYS * plan.park.per_day
         inputs = data(first, int(origins[-1]) + 1)
-        return partial(tasks.forecast_origins, plan, methods, model, origins, *inputs, ledger, fans)
+        bearing = {k: check for k, check in (ledger.log or {}).items() if first <= k <= origins[-1]}
+        own = replace(ledger, log=bearing)
+        return partial(tasks.forecast_origins, plan, methods, model, origins, *inputs, own, fans)
 
     work = [
         forecasting(model, origins)
@@ -139,11 +141,13 @@ def _joined_ledger(plan: Plan, history: History, fits: list[tuple[Model | None, 
     A forecast uses only the checks that have matured by its origin.
     """
     joined = Ledger()
+    log: dict[int, Floats] = {}
     for block, (model, ledger) in zip(plan.blocks, fits, strict=False):
         if model:
             joined.settle(plan.park, history.between(history.first, block.until), model.curves)
         joined.open |= ledger.open
         joined.scores |= ledger.scores
+        log |= ledger.log or {}
     # The rest never mature within the backtest. They only have to count as filed.
     joined.scores |= dict.fromkeys(joined.open, np.empty(0))
-    return Ledger({}, joined.scores)
+    return Ledger({}, joined.scores, log)

@@ -4,7 +4,6 @@ None forecasts by itself: `windcast` and `paper` come from the forecaster that t
 """
 
 from collections.abc import Collection, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,9 +36,9 @@ def fit_block(
 ) -> tuple[Model | None, Ledger]:
     """The block's model, and the checks that the daemon would file while it is in use."""
     method: Method = "windcast" if "windcast" in plan.models else "paper"
-    window, ledger = history.between(block.first, block.end), Ledger()
+    window, ledger = history.between(block.first, block.end), Ledger(log={})
     try:
-        model = training.fit(plan.park, window, weather, method=method)
+        model = training.fit(plan.park, window, weather, method=method, known=plan.known)
     except TooLittleHistoryError:
         return None, ledger
     if model.blend:
@@ -61,7 +60,11 @@ def forecast_origins(
 ) -> dict[str, Forecasts]:
     past = history.between(history.first, int(origins[0]) + 1)
     fullest: Method = "windcast" if "windcast" in methods else "paper"
-    forecaster = Forecaster(plan.park, model, past, weather, deepcopy(ledger), fullest)
+    bearing = range(int(origins[0]) + 1 - plan.park.horizon, int(origins[-1]) + 1)
+    filed = {origin: check for origin, check in (ledger.log or {}).items() if origin in bearing}
+    forecaster = Forecaster(
+        plan.park, model, past, weather, Ledger(filed, dict(ledger.scores)), fullest
+    )
     found: dict[str, list[Forecasts]] = {method: [] for method in methods}
     for origin in origins.tolist():
         if origin > forecaster.origin:

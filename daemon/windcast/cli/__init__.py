@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from windcast.cli import (
+    availability,
     backtest,
     data,
     explain,
@@ -34,11 +35,12 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "init": setup.init,
     "check": service.check,
     "import": data.import_,
+    "forget": data.forget,
     "fit": models.fit,
     "run": service.run,
     "status": operation.status,
     "forecast": products.forecast,
-    "availability": products.availability,
+    "availability": availability.availability,
     "models": models.models,
     "backup": operation.backup,
     "restore": operation.restore,

@@ -62,6 +62,13 @@ def backtest(
         float, typer.Option(metavar="SHARE", help="Of rated power, for a ramp.")
     ] = 0.2,
     ramp_window: Annotated[str, _span("Within which a ramp happens.")] = "60min",
+    cut_out_ms: Annotated[
+        float,
+        typer.Option(metavar="SPEED", help="Where turbines stop, unless the history shows it."),
+    ] = 25,
+    park_timezone: Annotated[
+        str, typer.Option(metavar="TZ", help="Of limits by the clock.")
+    ] = "UTC",
     cores: Cores = None,
     scheduler: Scheduler = None,
     *,
@@ -73,6 +80,7 @@ def backtest(
     from windcast.backtesting.clusters import on_cluster, on_processes
     from windcast.inputs.history import frames
     from windcast.inputs.history.reader import read_table
+    from windcast.inputs.known import known_plant
     from windcast.inputs.weather.files import describe, read_weather
     from windcast_model.park import STEPS_SECONDS
     from windcast_model.weather import Weather
@@ -90,6 +98,7 @@ def backtest(
         paths,
         ramp_share,
         ramp_window,
+        known_plant(cut_out_ms, park_timezone),
     )
     ratings, summary = _ratings(rated_kw), FileSummary()
     step_seconds = times.parse_duration(step, "--step") if step else None

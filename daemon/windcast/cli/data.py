@@ -12,8 +12,8 @@ import typer
 from windcast.cli.options import DEFAULT_CONFIG, ConfigPath, Files, WeatherFiles
 from windcast.cli.reading import print_summary, reading_flags
 from windcast.common import times
-from windcast.common.errors import InputError
-from windcast.common.terminal import progress_bar
+from windcast.common.errors import InputError, quoted
+from windcast.common.terminal import print_table, progress_bar
 from windcast.inputs.history.options import Expected, ReadOptions
 from windcast.inputs.history.summary import FileSummary
 
@@ -67,6 +67,43 @@ def import_(
     print(outcome)
 
 
+def forget(
+    config: ConfigPath = DEFAULT_CONFIG,
+    turbine: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Repeatable; by default all.")
+    ] = None,
+    start: Annotated[
+        str, typer.Option("--from", "--start", metavar="TIME", help="The first reading to go.")
+    ] = "",
+    until: Annotated[str, typer.Option(metavar="TIME", help="The first reading to stay.")] = "",
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would go, and keep it.")
+    ] = False,
+) -> None:
+    """Take back a wrong import: delete the readings of a period. Safe beside a running daemon."""
+    from windcast.config import load_config
+    from windcast.storage.store import Store
+
+    settings = load_config(config)
+    if not (start and until):
+        raise InputError("give both --from and --until; `windcast export` saves the readings first")
+    span = times.parse_time(start, "--from"), times.parse_time(until, "--until")
+    if span[0] >= span[1]:
+        raise InputError("--until must be after --from")
+    with Store(settings.storage.directory, settings.layout) as store:
+        if unknown := [name for name in turbine or () if name not in store.ids]:
+            raise InputError(f"--turbine: the store has no turbine {quoted(unknown[0])}")
+        found = store.forget(turbine or list(store.ids), *span, dry_run=dry_run)
+    rows = [
+        [name, times.iso(first), times.iso(last), f"{count:,}"]
+        for name, (count, first, last) in found.items()
+    ]
+    if rows:
+        print_table("", ["turbine", "first", "last", "readings"], rows, left=3)
+    total = sum(count for count, _, _ in found.values())
+    print(f"Would delete {total:,} readings." if dry_run else f"Deleted {total:,} readings.")
+
+
 def export(config: ConfigPath = DEFAULT_CONFIG, start: Start = None, until: Until = None) -> None:
     """Write the stored readings to standard output, as canonical CSV."""
     from windcast.config import load_config
@@ -77,7 +114,9 @@ def export(config: ConfigPath = DEFAULT_CONFIG, start: Start = None, until: Unti
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that it reads back
     with Store(settings.storage.directory, settings.layout) as store:
-        write_history(store.readings(*_span(start, until)), sys.stdout)
+        write_history(
+            store.readings(*_span(start, until)), sys.stdout, set_points=store.has_set_points()
+        )
 
 
 @reading_flags

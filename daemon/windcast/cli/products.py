@@ -3,7 +3,6 @@
 import json
 import sys
 import time
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -89,74 +88,3 @@ def _print_for_people(payload: dict[str, Any]) -> None:
         for k in shown
     ]
     print_table(title, names, [[str(row[k]) for k in shown] for row in rows])
-
-
-def availability(
-    file: Annotated[
-        Path | None,
-        typer.Argument(metavar="[FILE]", help="A plan as JSON, to replace the present one."),
-    ] = None,
-    config: ConfigPath = DEFAULT_CONFIG,
-    turbine: Annotated[
-        str | None, typer.Option(metavar="ID", help="Add a limit for this turbine.")
-    ] = None,
-    grid: Annotated[
-        bool, typer.Option("--grid", help="Add a limit for the grid connection.")
-    ] = False,
-    start: Annotated[
-        str | None, typer.Option("--from", metavar="TIME", help="By default now.")
-    ] = None,
-    until: Annotated[str | None, typer.Option(metavar="TIME")] = None,
-    max_kw: Annotated[
-        float | None, typer.Option(metavar="KW", help="For a turbine by default 0, an outage.")
-    ] = None,
-    clear: Annotated[bool, typer.Option("--clear", help="Lift all limits from now on.")] = False,
-) -> None:
-    """Show or change the planned outages and limits. A running daemon forecasts afresh."""
-    from windcast.common.fields import LARGEST_PAYLOAD, RejectedError
-    from windcast.config import load_config
-    from windcast.inputs.plans import parse_plan, plan_entries
-    from windcast.storage.limits import replace_plan, stored_limits
-    from windcast.storage.store import Store
-
-    settings, adding = load_config(config), turbine is not None or grid
-    if (
-        sum([file is not None, turbine is not None, grid, clear]) > 1
-        or adding != bool(until)
-        or ((start or max_kw) and not adding)
-    ):
-        raise InputError("give a FILE, or --clear, or --until with either --turbine or --grid")
-    if grid and max_kw is None:
-        raise InputError("--grid needs --max-kw; 0 stops the whole park")
-    with Store(settings.storage.directory, settings.layout) as store, store.db.transaction():
-        present = int(time.time())
-        if settings.clock.source == "telemetry":
-            present = (max(store.newest().values(), default=0) + 1) * store.park.step_seconds
-        entries = [] if clear else plan_entries(stored_limits(store.db, present, times.LATEST))
-        if until:
-            since = times.parse_time(start, "--from") if start else present
-            span = {
-                "from": times.iso(since),
-                "until": times.iso(times.parse_time(until, "--until")),
-            }
-            if span["until"] <= span["from"]:
-                raise InputError(f"--until must be after {span['from']}")
-            entries.append({"turbine": turbine, **span, "max_kw": max_kw or 0})
-        try:
-            plan = json.dumps({"limits": entries}).encode()
-            if file:
-                with file.open("rb") as stream:
-                    plan = stream.read(LARGEST_PAYLOAD + 1) or b" "
-            if file or adding or clear:
-                replace_plan(store.db, parse_plan(plan, store.park), present)
-        except (RejectedError, OSError) as error:
-            raise InputError(f"the plan is refused, and the old one stays: {error}") from None
-        limits = stored_limits(store.db, present, times.LATEST)
-    rows = [
-        [x.turbine or "(grid)", times.iso(x.start), times.iso(x.until), f"{x.max_kw:g}"]
-        for x in limits
-    ]
-    if rows:
-        print_table("Planned limits", ["turbine", "from", "until", "max_kw"], rows, left=3)
-    else:
-        print("No limits are planned.")

@@ -27,6 +27,7 @@ _FLAGS = {
     "wind_speed_column": ("COLUMN", "The wind speed's column, or none."),
     "wind_direction_column": ("COLUMN", "The wind direction's column, or none."),
     "temperature_column": ("COLUMN", "The outdoor temperature's column, or none."),
+    "max_kw_column": ("COLUMN", "The column of the power's set point, or none."),
     "power_unit": (None, "The unit of power."),
     "wind_speed_unit": (None, "The unit of wind speed."),
     "temperature_unit": (None, "The unit of temperature."),

@@ -10,6 +10,7 @@ class Reading(NamedTuple):
     power: float | None  # kW
     wind_direction: float | None = None  # degrees from which the wind blows
     temperature: float | None = None  # degrees Celsius
+    max_kw: float | None = None  # the set point
 
 
 VALUES = Reading._fields[2:]

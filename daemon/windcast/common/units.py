@@ -13,6 +13,7 @@ CONVERSIONS: dict[str, dict[str, tuple[float, float, float]]] = {
         "knots": (0, 1852, 3600),
     },
     "power": {"kW": (0, 1, 1), "W": (0, 1, 1000), "MW": (0, 1000, 1)},
+    "max_kw": {"kW": (0, 1, 1), "W": (0, 1, 1000), "MW": (0, 1000, 1)},
     "wind_direction": {"degrees": (0, 1, 1), "radians": (0, 180, np.pi)},
     "temperature": {"C": (0, 1, 1), "F": (32, 5, 9), "K": (273.15, 1, 1)},
 }
@@ -40,7 +41,7 @@ def sentinels(
     Other impossible power is left for the model to screen, unless averaging would disguise it.
     """
     found = np.isin(values, NEGATIVE_CODES)
-    if quantity != "power":
+    if quantity not in ("power", "max_kw"):
         return found | np.isin(values, SMALL_CODES + POWER_CODES + LARGE_CODES)
     kw = converted(values, quantity, unit)
     if rated_kw is None:

@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from windcast.common.errors import quoted
-from windcast.config.base import Name, Section
+from windcast.config.base import Name, Section, Zone
 
 MOST_TURBINES = 200
+CUT_OUT_RANGE = (15, 50)  # m/s
 MOST_RATED_KW = 5_000_000  # a whole offshore park behind one meter
 
 
@@ -16,6 +17,8 @@ class ParkSection(Section):
     turbines: list[Name] = Field(min_length=1, max_length=MOST_TURBINES)
     rated_kw: dict[str, Annotated[float, Field(gt=0, le=MOST_RATED_KW)]]
     step_minutes: Literal[10, 15, 30, 60] = 10
+    cut_out_ms: float = Field(25, ge=CUT_OUT_RANGE[0], le=CUT_OUT_RANGE[1])
+    timezone: Zone | None = None  # of limits by the clock; by default the market's
 
     @field_validator("turbines")
     @classmethod

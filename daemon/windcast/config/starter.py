@@ -12,6 +12,7 @@ turbines = [{turbines}]
 # From the nameplate, in kW. For a mixed park: rated_kw = {{ T1 = 2050, T2 = 3000 }}
 rated_kw = {rated}{rated_note}
 step_minutes = {step}  # the length of an interval: 10, 15, 30 or 60
+# cut_out_ms = 25  # the mean wind at which turbines stop, until the history shows it
 
 [mqtt]
 url = {url}

@@ -18,6 +18,7 @@ class SignalsSection(Section):
     power: Text = "power"
     wind_direction: Text = "wind_direction"
     temperature: Text = "temperature"
+    max_kw: Text = "max_kw"  # in the unit of power
 
     @property
     def names(self) -> dict[str, str]:

@@ -13,7 +13,7 @@ def as_text(name: str) -> str:
     return f"'{name}" if name.startswith(("=", "+", "-", "@", "'")) else name
 
 
-def write_history(readings: Iterable[Reading], file: TextIO) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(Reading._fields)
-    writer.writerows((iso(time), as_text(turbine), *values) for time, turbine, *values in readings)
+def write_history(readings: Iterable[Reading], file: TextIO, *, set_points: bool = False) -> None:
+    writer, end = csv.writer(file, lineterminator="\n"), None if set_points else -1
+    writer.writerow(Reading._fields[:end])
+    writer.writerows((iso(time), as_text(name), *values[:end]) for time, name, *values in readings)

@@ -53,7 +53,7 @@ def messages(
     if forecast.possible_power is not forecast.power:
         possible = summarise(with_total(forecast.possible_power), levels)
     wind, ratings = forecast.wind_summary(levels), [*park.rated_kw, sum(park.rated_kw)]
-    found = {}
+    found, storm = {}, forecast.storm_chances()
     for site, turbine in enumerate([*park.turbines, None]):
         index, decimals = (slice(None), site), int(ratings[site] < WHOLE_KW_FROM)
         found[forecast_name(turbine)] = {
@@ -62,6 +62,7 @@ def messages(
             "power_kw": statistics(power, index, decimals),
             "possible_power_kw": statistics(possible, index, decimals),
             "wind_speed_ms": statistics(wind, index, WIND_DECIMALS) if wind else None,
+            "storm_stop": rounded(storm[index], 3),
         }
     found["schedule"] = schedule(forecast, measured, config.market, levels)
     found["ramps"] = _ramps(config, forecast, float(measured[-1].sum()))

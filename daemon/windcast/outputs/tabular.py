@@ -34,6 +34,7 @@ def as_table(payload: Payload) -> Table:
         columns = {}
         for name in ("power_kw", "possible_power_kw", "wind_speed_ms"):
             columns |= statistics(name, payload[name])
+        columns |= {"storm_stop": payload["storm_stop"]} if "storm_stop" in payload else {}
     else:
         columns = {f"power_kw_{k}": path for k, path in enumerate(payload["power_kw"], 1)}
     start, step = parse_time(payload["start"], "start"), payload["step_seconds"]

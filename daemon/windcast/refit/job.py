@@ -10,6 +10,7 @@ from windcast.storage.model_folder import ModelFolder
 from windcast.storage.runs import TRAINING_SLOT_SECONDS, load_weather
 from windcast.storage.store import Store
 from windcast_model import gate, training
+from windcast_model.operation.plant import Known
 from windcast_model.paper.head_start import HeadStart
 from windcast_model.training import Model, Progress
 from windcast_model.workers import Workers
@@ -64,6 +65,7 @@ def refit(
         weather,
         method=method,
         neighbours=config.refit.neighbours,
+        known=Known(config.park.cut_out_ms, config.park.timezone or config.market.timezone),
         head_start=head_start,
         workers=workers,
         progress=progress,

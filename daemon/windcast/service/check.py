@@ -27,7 +27,13 @@ from windcast_model.weather.feeds import source_label
 
 MOST_SHOWN = 20  # messages, and readings of one message
 MOST_SAMPLES = 100_000
-_UNITS = {"wind_speed": "m/s", "power": "kW", "wind_direction": "degrees", "temperature": "deg C"}
+_UNITS = {
+    "wind_speed": "m/s",
+    "power": "kW",
+    "wind_direction": "degrees",
+    "temperature": "deg C",
+    "max_kw": "kW at most",
+}
 
 
 def check_storage(config: Config) -> Iterator[str]:

@@ -21,7 +21,7 @@ from windcast.storage.store import Store
 from windcast_model import gate
 from windcast_model.forecast import Forecast
 from windcast_model.forecaster import MEMORY_DAYS, Forecaster
-from windcast_model.products.limits import limited
+from windcast_model.products.limits import IGNORED_INTERVALS, under_plan
 from windcast_model.training import Model
 from windcast_model.weather import Weather
 from windcast_model.weather.feeds import Feed
@@ -98,8 +98,11 @@ class Engine:
             self.model, self.notes, self._forecaster = None, {}, None
             return self.forecast(origin)
         start, step = (origin + 1) * self._park.step_seconds, self._park.step_seconds
-        return limited(
-            forecast, stored_limits(self._store.db, start, start + self._park.horizon * step)
+        limits = stored_limits(self._store.db, start, start + self._park.horizon * step)
+        if not limits:
+            return forecast
+        return under_plan(
+            forecast, limits, self._store.history(origin + 1 - IGNORED_INTERVALS, origin + 1)
         )
 
     def _rebuilt(self, origin: int) -> Forecaster:
@@ -112,12 +115,17 @@ class Engine:
         checked = max([model.end if model else origin, *ledger.open, *ledger.scores])
         first = min(max(checked, oldest), origin) + 1 - self._memory
         history, method = self._store.history(first, origin + 1), self._config.forecast.method
-        model = model and self._with_stored_feeds(model)
+        model = model and self._with_cut_out(self._with_stored_feeds(model))
         return Forecaster(self._park, model, history, self._weather(first), ledger, method)
 
     def _weather(self, first: int) -> Weather:
         start = first * self._park.step_seconds
         return load_weather(self._store.db, start, LATEST, self._config.weather.ignored)
+
+    def _with_cut_out(self, model: Model) -> Model:
+        """A change of the config counts at once, without a refit."""
+        storms = replace(model.plant.storms, default_cut_out=self._config.park.cut_out_ms)
+        return replace(model, plant=replace(model.plant, storms=storms))
 
     def _with_stored_feeds(self, model: Model) -> Model:
         """The model with the stored sources as its feeds, so that a dead one stays missed."""

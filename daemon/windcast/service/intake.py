@@ -112,9 +112,13 @@ class Intake:
                 reported = [
                     (s.turbine, int(s.time)) for s in batch.samples if s.quantity == "power"
                 ]
+            # A plan that waited at the broker may speak of the readings that waited with it.
+            earliest = self._store.unwritten_from(self._clock.present()) if batch.plans else None
             taken = Taken(self._store.add(readings), reported, self._add_weather(batch.weather))
             for message, limits in batch.plans:
-                take_message(db, message.payload, limits, self._clock.present(), message.retained)
+                take_message(
+                    db, message.payload, limits, self._clock.present(), message.retained, earliest
+                )
             if (sparkplug := self._decoder.sparkplug) and sparkplug.changed:
                 self._store.meta.sparkplug = sparkplug.saved()
         self._link.acknowledge(batch.messages)

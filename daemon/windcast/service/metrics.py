@@ -1,6 +1,7 @@
 """What the daemon tells Prometheus. A gauge is NaN until it has a value, since 0 would be a lie."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from prometheus_client import (
@@ -19,6 +20,20 @@ from windcast.outputs.sources import SourceState
 from windcast.refit.supervisor import REFIT_RESULTS
 from windcast_model.forecast import Mode
 from windcast_model.weather.feeds import source_label
+
+REASON_CODES = (
+    *(
+        "no_model",
+        "silent",
+        "bad_power",
+        "bad_wind",
+        "new_turbine",
+        "weather_late",
+        "weather_short",
+    ),
+    *("off_band", "off_curve", "flat_power", "unusual_wind", "unusual_weather", "wrong_weather"),
+    *("plan_ignored", "old_model", "store", "clock"),
+)
 
 
 class Metrics:
@@ -62,6 +77,7 @@ class Metrics:
             "publish_delay_seconds", "From the end of the latest origin to its first forecast."
         )
         self.mode = self._gauge("forecast_mode", "1 for the latest forecast's mode.", "mode")
+        self._reason = self._gauge("forecast_reason", "1 for each reason that it gives.", "code")
         self.forecast_time = Histogram(
             "windcast_forecast_duration_seconds",
             "Time to compute a forecast.",
@@ -95,7 +111,13 @@ class Metrics:
             self.mode.labels(mode).set(0)
         for result in REFIT_RESULTS:
             self.refits.labels(result)
+        self.show_reasons([])
         self.connected.set(0)
+
+    def show_reasons(self, reasons: Sequence[str]) -> None:
+        given = {reason.partition(":")[0] for reason in reasons}
+        for code in REASON_CODES:
+            self._reason.labels(code).set(code in given)
 
     def show_sources(self, sources: list[SourceState]) -> None:
         for gauge in (self._source_run, self._source_late, self._source_worth):

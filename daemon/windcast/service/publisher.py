@@ -2,7 +2,6 @@
 
 import logging
 import time
-from dataclasses import replace
 
 from windcast.broker.link import Link
 from windcast.common.times import iso
@@ -42,9 +41,7 @@ class Publisher:
     def publish(self, forecast: Forecast, troubles: list[str]) -> Forecast:
         """`troubles` are the daemon's own reasons for doubt. The forecast is returned with them."""
         park, now = forecast.park, self._clock.now
-        if troubles:
-            mode = Mode.DEGRADED if forecast.mode == Mode.NORMAL else forecast.mode
-            forecast = replace(forecast, mode=mode, reasons=(*forecast.reasons, *troubles))
+        forecast = forecast.doubted(troubles)
         end = forecast.origin + 1
         recent = self._store.history(end - park.steps(hours=MEASURED_HOURS), end)
         measured = measured_kw(recent, park)
@@ -69,6 +66,7 @@ class Publisher:
         metrics.forecasts.inc()
         metrics.issued.set(self._clock.now)
         metrics.origin.set(origin)
+        metrics.show_reasons(forecast.reasons)
         for mode in Mode:
             metrics.mode.labels(mode).set(mode == forecast.mode)
 

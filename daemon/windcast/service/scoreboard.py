@@ -12,8 +12,10 @@ from windcast.storage.blobs import pack, unpack
 from windcast.storage.store import Store
 from windcast_model import skill
 from windcast_model.arrays import Floats, known_mean
-from windcast_model.forecast import DEFAULT_LEVELS, Forecast, Mode, summarise, with_total
+from windcast_model.calibration import FEWEST_REPORTING
+from windcast_model.forecast import DEFAULT_LEVELS, Forecast, summarise, with_total
 from windcast_model.operation.screening import measured_kw
+from windcast_model.reasons import ABOUT_SINGLE_TURBINES
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +38,13 @@ class Scoreboard:
         return blank | self._store.meta.skill
 
     def _shares(self, interval: int) -> Floats:
-        """The measured shares of rated power, by site."""
-        power = measured_kw(self._store.history(interval, interval + 1), self._park)
-        return np.asarray(with_total(power)[0] / self._ratings)
+        """The measured shares of rated power, by site. Those that report stand for the park."""
+        (power,) = measured_kw(self._store.history(interval, interval + 1), self._park)
+        reporting = self._ratings[:-1] @ np.isfinite(power)
+        enough = reporting >= FEWEST_REPORTING * self._ratings[-1]
+        return np.append(
+            power / self._ratings[:-1], np.nansum(power) / reporting if enough else np.nan
+        )
 
     def record(self, forecast: Forecast) -> bool:
         """Score what has matured, and file this forecast. Return whether the skill has drifted."""
@@ -64,6 +70,8 @@ class Scoreboard:
                     state, time // 86400, skill.surprise(outcome[:-1], filed[:-1, 1:])
                 )
         last = self._shares(origin)
+        # Other reasons explain the errors, and would feign a drift.
+        telling = all(x.startswith((*ABOUT_SINGLE_TURBINES, "off_band")) for x in forecast.reasons)
         summary = summarise(with_total(forecast.power[self._leads - 1]), DEFAULT_LEVELS)
         with self._db.transaction():
             self._db.run("DELETE FROM awaited WHERE time < ?", origin * step)
@@ -71,7 +79,7 @@ class Scoreboard:
                 filed = np.vstack([last, summary.quantiles[:, k] / self._ratings]).T.astype(
                     np.float32
                 )
-                row = (origin + lead) * step, lead * step, forecast.mode == Mode.NORMAL, pack(filed)
+                row = (origin + lead) * step, lead * step, telling, pack(filed)
                 self._db.run("INSERT OR REPLACE INTO awaited VALUES (?, ?, ?, ?)", *row)
             self._store.meta.skill = state
             if drifted:

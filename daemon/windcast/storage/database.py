@@ -39,6 +39,7 @@ MIGRATIONS = (
             UNIQUE (turbine, start))""",
     ),
     (
+        "ALTER TABLE readings ADD COLUMN max_kw REAL",
         "ALTER TABLE weather RENAME TO unnamed_weather",
         """CREATE TABLE weather (
             available_at INTEGER, source TEXT, member TEXT, run BLOB NOT NULL,

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from windcast_model.operation.outages import PRIOR_ENDING
+from windcast_model.paper.window import LOWEST_WIND_BOUND
+from windcast_model.parts import Bounds
 from windcast_model.weather.stacking import KNOT_HOURS
 
 FEATURES_OF_FORMAT_1 = [
@@ -18,6 +21,13 @@ TYPICAL_ERROR_VARIANCE = 0.3  # with one source, nothing depends on it
 
 def upgrade_from_1(model: dict[str, Any], arrays: dict[str, Any]) -> None:
     """Format 1 had one source without a name, one curve for it, and fixed weather features."""
+    for name, rows in (
+        ("onset", [0, 0]),
+        ("ending", [PRIOR_ENDING] * 2),
+    ):  # two more kinds of spell
+        arrays[f"outages.{name}"] = np.concatenate([arrays[f"outages.{name}"], rows])
+    fastest = Bounds.unpacked(arrays["paper.bounds"]).wind.high
+    fastest[fastest > 0] = np.maximum(fastest[fastest > 0], LOWEST_WIND_BOUND)
     if (blend := model["blend"]) is None:
         return
     feed = {"source": "", **{key: blend.pop(key) for key in ("late_hours", "short_hours")}}

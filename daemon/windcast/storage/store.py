@@ -1,6 +1,7 @@
 """The readings of one park. Everything else that the daemon knows can be computed from them."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -66,7 +67,7 @@ class Store:
         changed = []
         with self.db.transaction():
             for reading, row in zip(readings, self._rows(readings), strict=True):
-                if self.db.run(f"INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?) {_MERGE}", *row):
+                if self.db.run(f"INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?) {_MERGE}", *row):
                     changed.append(reading)
                     self._note_newest(*row[:2])
         return changed
@@ -82,7 +83,7 @@ class Store:
         with db.named_errors(), db.connection as connection:
             connection.execute("BEGIN")
             connection.executemany(
-                "INSERT INTO staged VALUES (?, ?, ?, ?, ?, ?)", self._rows(readings)
+                "INSERT INTO staged VALUES (?, ?, ?, ?, ?, ?, ?)", self._rows(readings)
             )
         newest = db.rows("SELECT max(time), turbine FROM staged GROUP BY turbine")
         with db.transaction():
@@ -108,6 +109,37 @@ class Store:
         step = self.park.step_seconds
         return {name: times[name] // step for name in self.park.turbines if name in times}
 
+    def unwritten_from(self, present: int) -> int:
+        """From when a plan rewrites no history: the start of the newest stored reading."""
+        return min(present, max(self.newest().values(), default=0) * self.park.step_seconds)
+
+    def forget(
+        self, turbines: Sequence[str], start: int, until: int, *, dry_run: bool
+    ) -> dict[str, tuple[int, int, int]]:
+        """Delete readings. Return by turbine their count, and the first and the last time."""
+        where, found = "FROM readings WHERE turbine = ? AND time >= ? AND time < ?", {}
+        with self.db.transaction():
+            for name in turbines:
+                span = self.ids[name], start, until
+                ((count, first, last),) = self.db.rows(
+                    f"SELECT count(*), min(time), max(time) {where}", *span
+                )
+                if count:
+                    found[name] = count, first, last
+                if count and not dry_run:
+                    self.db.run(f"DELETE {where}", *span)
+                    newest = "(SELECT max(time) FROM readings WHERE turbine = id)"
+                    self.db.run(f"UPDATE turbines SET newest = {newest} WHERE id = ?", span[0])
+            if found and not dry_run:
+                self.meta.imports += 1
+                self.meta.origin = min(
+                    self.meta.origin or 0, max(self.newest().values(), default=0)
+                )
+                self.db.run(
+                    "DELETE FROM checks WHERE origin >= ? AND origin < ?", start - 2 * 86400, until
+                )
+        return found
+
     def intervals_with_power(self, first: int, end: int) -> int:
         ((count,),) = self.db.rows(
             "SELECT count(DISTINCT time) FROM readings"
@@ -121,11 +153,12 @@ class Store:
         """The park's readings in the intervals `first` to `end - 1`, with planned limits marked."""
         park = self.park
         history = History.blank(first, end - first, park.size)
+        max_kw = history.power.copy()
         place = np.full(max(self.ids.values()) + 1, -1)
         place[[self.ids[name] for name in park.turbines]] = np.arange(park.size)
         with self.db.named_errors():
             cursor = self.db.connection.execute(
-                "SELECT time, turbine, wind_speed, power, wind_direction FROM readings"
+                "SELECT time, turbine, wind_speed, power, wind_direction, max_kw FROM readings"
                 " WHERE time >= ? AND time < ? AND turbine < ?",
                 (first * park.step_seconds, end * park.step_seconds, len(place)),
             )
@@ -133,10 +166,15 @@ class Store:
                 table = np.array(rows, dtype=np.float64)
                 table = table[place[table[:, 1].astype(int)] >= 0]
                 interval = table[:, 0].astype(np.int64) // park.step_seconds - first
-                for column, values in zip(history.columns, table.T[2:], strict=True):
+                for column, values in zip((*history.columns, max_kw), table.T[2:], strict=True):
                     column[interval, place[table[:, 1].astype(int)]] = values
+        if np.isfinite(max_kw).any():
+            history = replace(history, max_kw=max_kw)
         limits = stored_limits(self.db, first * park.step_seconds, end * park.step_seconds)
         return mark_planned(park, history, limits) if limits else history
+
+    def has_set_points(self) -> bool:
+        return bool(self.db.rows("SELECT 1 FROM readings WHERE max_kw NOT NULL LIMIT 1"))
 
     def readings(self, start: int, until: int) -> Iterator[Reading]:
         """Readings by time, from `start` and before `until`, of turbines past and present."""

@@ -114,6 +114,19 @@ function showForecast({ forecast, readings }) {
   });
 }
 
+function showStorm({ forecast, readings }) {
+  const start = Date.parse(forecast.start), step = 1000 * forecast.step_seconds, values = forecast.storm_stop;
+  const highest = Math.max(...values);
+  byId("storm-section").hidden = highest < 0.01;
+  if (highest < 0.01) return;
+  byId("storm-rule").textContent =
+    `The chance that a storm has stopped ${forecast.turbine ?? "one or more turbines"}: up to ${percent(highest)}.`;
+  drawChart(byId("storm"), {
+    title: "Chance of a storm stop", from: Date.parse(readings.start), until: start + values.length * step,
+    now: start, top: 1, label: (chance) => percent(chance), zone: zone(), lines: [{ kind: "down", start, step, values }],
+  });
+}
+
 function showSchedule({ blocks, days, block_minutes: minutes, levels }) {
   const first = blocks.local_start.findIndex((stamp) => stamp.startsWith(days.tomorrow.date));
   const start = Date.parse(blocks.start[first]), step = minutes * 60e3;
@@ -151,6 +164,7 @@ function draw() {
   showStatus();
   if (!products) return;
   showForecast(products);
+  showStorm(products);
   showSchedule(products.schedule);
   showRamps(products.ramps);
 }

@@ -103,7 +103,9 @@ def fit_with_weather(
 ) -> DirectModel | None:
     """None if no signal is of use. The outlooks are those of `moments_of(past)`."""
     moments, usual = moments_of(past), float(np.nanmean(past.inflow))
-    fitted = fit_consensus(outlooks, moments, hourly_outcome(past, moments) - usual, workers)
+    fitted = fit_consensus(
+        outlooks, moments, hourly_outcome(past, moments) - usual, workers, unbounded=past.has_wind
+    )
     if fitted is None:
         return None
     agreed, opinion = fitted

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from windcast_model.arrays import Floats
+from windcast_model.arrays import Floats, Mask, run_length
 from windcast_model.parts import Parts
 
 SPEEDS = np.arange(0, 30.1, 0.5)  # m/s, at which a curve is tabulated
 STANDSTILL = 0.003  # share of rated power up to which a turbine produces nothing
+FLAT = 0.004  # share of rated power by which output under a set point moves
+CAP_RANGE = (0.1, 0.8)  # flat output between these shares is no part of the curve
 SMALLEST_BIN = 8  # readings
 
 
@@ -16,12 +18,22 @@ def generic_curve(wind: Floats) -> Floats:
     return np.asarray(ramp**2 * (3 - 2 * ramp) * 0.75 + ramp * 0.25)
 
 
+def is_flat(power: Floats) -> Mask:
+    """Whether each reading hardly differs from the two before it, as under a set point."""
+    still = np.zeros(power.shape, bool)
+    still[1:] = np.abs(np.diff(power, axis=0)) < FLAT
+    return np.asarray(run_length(still) >= 2)
+
+
 def fit_curves(readings: Parts) -> Floats:
     """Array (turbine, speed): the median share of rated power while producing, never falling.
 
     A turbine with too few readings gets the park's curve, and a park without any a curve of zero.
     """
-    wind, power = readings.wind, readings.power
+    capped = (
+        is_flat(readings.power) & (readings.power > CAP_RANGE[0]) & (readings.power < CAP_RANGE[1])
+    )
+    wind, power = readings.wind, np.where(capped, np.nan, readings.power)
     park = _curve(wind.ravel(), power.ravel(), np.zeros(len(SPEEDS)))
     return np.array([_curve(w, p, park) for w, p in zip(wind.T, power.T, strict=True)])
 

@@ -1,35 +1,68 @@
-"""How often turbines stop or are limited, for how long, and what that does to the paths.
+"""Spells that nobody announced: how often they begin, and how long they last.
 
-The equations describe the power that the wind allows. A spell of standstill or limited output is
-laid over each path, with a chance of ending that is learned by the spell's age: most stops are
-over in minutes, but one that has lasted a day will probably last another.
+The chance that a spell ends is learned by its age: most stops are over in minutes, but one that has
+lasted a day will probably last another.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, kernel, last_true, run_length
+from windcast_model.arrays import Floats, Ints, Mask, kernel, last_true, run_length
 from windcast_model.operation.screening import Screened, Status
 
-KINDS = (Status.STOPPED, Status.LIMITED)
 AGE_CLASSES = 12  # class k holds the ages from 2**k intervals on
 # Before any evidence a spell ends at the rate PRIOR_RATE / (age + 1), a Pareto law. That belief
 # counts as much as PRIOR_ENDS observed ends in each class.
 PRIOR_RATE, PRIOR_ENDS = 0.7, 3.0
+PRIOR_ENDING = PRIOR_RATE / (1.5 * 2.0 ** np.arange(AGE_CLASSES) + 0.5)
 TYPICAL_LIMIT = 0.5  # share of the possible power left by a limit that has yet to begin
-FLAT = 0.01  # share of rated power; two limited readings this close show a set point
+SET_POINT = 0.01  # share of rated power; two limited readings this close show one
+
+
+class Kind(IntEnum):
+    """Model files store these numbers."""
+
+    STOP = 0  # of one turbine
+    LIMIT = 1
+    PARK_STOP = 2  # of all together
+    CEILING = 3  # see `ceilings`
 
 
 @dataclass(frozen=True)
 class Outages:
-    onset: Floats  # (kind,): the chance per interval that a running turbine enters a spell
-    ending: Floats  # (kind, age class): the chance per interval that a spell ends
+    onset: Floats  # (kind,): the chance per interval that a spell begins
+    ending: Floats  # (kind, age class): the chance per interval that it ends
     standstill: float  # the share of rated power while stopped, often negative
+
+    def remaining(
+        self, kind: Kind, shares: Floats, horizon: int, age: int = 1, unseen: int = 0
+    ) -> Ints:
+        """Quantiles of the intervals left to a spell that was last seen `unseen` intervals ago."""
+        ages = age - unseen + np.arange(unseen + horizon)
+        survival = np.cumprod(1 - self.ending[kind, _age_class(ages)])[unseen:]
+        return np.asarray(np.searchsorted(-survival, -shares))
+
+
+def evenly(count: int, rng: np.random.Generator) -> Floats:
+    return np.asarray((rng.permutation(count) + 0.5) / count)
+
+
+def _statuses(status: Ints) -> tuple[Ints, Ints]:
+    """Each turbine's own, and the park's as one column. A stop of all is no turbine's own."""
+    own = np.where(status == Status.PLANNED, Status.UNKNOWN, status)
+    running = ((own == Status.RUNNING) | (own == Status.LIMITED)).any(axis=1, keepdims=True)
+    stopped = (own == Status.STOPPED).sum(axis=1, keepdims=True)
+    together = ~running & (stopped >= 2) & (2 * stopped > own.shape[1])
+    park = np.select([together, running], [Status.STOPPED, Status.RUNNING], Status.UNKNOWN)
+    during = _spells(park)[0] == Status.STOPPED
+    return np.where(during, Status.UNKNOWN, own), park
 
 
 def _spells(status: Ints) -> tuple[Ints, Ints]:
-    """The last known status and its age. A spell goes on through calms and gaps."""
+    """The last known status and its age. A spell goes on through calms, gaps and planned limits."""
     known = np.take_along_axis(status, last_true(status != Status.UNKNOWN).clip(0), axis=0)
     same = np.zeros(known.shape, dtype=bool)
     same[1:] = known[1:] == known[:-1]
@@ -40,27 +73,30 @@ def _age_class(age: Ints) -> Ints:
     return np.minimum(np.log2(age).astype(np.int64), AGE_CLASSES - 1)
 
 
-def fit_outages(screened: Screened) -> Outages:
-    status, age = _spells(screened.status)
-    before, after, age_class = status[:-1], status[1:], _age_class(age[:-1])
-    running = before == Status.RUNNING
-    prior = PRIOR_RATE / (1.5 * 2.0 ** np.arange(AGE_CLASSES) + 0.5)
-    onset, ending = [], []
-    for kind in KINDS:
-        onset.append(np.count_nonzero(running & (after == kind)) / max(running.sum(), 1))
-        inside = before == kind
-        exposure = np.bincount(age_class[inside], minlength=AGE_CLASSES)
-        ends = np.bincount(age_class[inside & (after != kind)], minlength=AGE_CLASSES)
-        ending.append((ends + PRIOR_ENDS) / (exposure + PRIOR_ENDS / prior))
+def _ending(inside: Mask, ends: Mask, age: Ints) -> Floats:
+    exposure = np.bincount(_age_class(age[inside]), minlength=AGE_CLASSES)
+    count = np.bincount(_age_class(age[inside & ends]), minlength=AGE_CLASSES)
+    return np.asarray((count + PRIOR_ENDS) / (exposure + PRIOR_ENDS / PRIOR_ENDING))
+
+
+def fit_outages(screened: Screened, ceilings: tuple[Floats, Ints] | None = None) -> Outages:
+    own, park = _statuses(screened.status)
+    onset, ending = np.zeros(len(Kind)), np.tile(PRIOR_ENDING, (len(Kind), 1))
+    for kind, series, held in (
+        (Kind.STOP, own, Status.STOPPED),
+        (Kind.LIMIT, own, Status.LIMITED),
+        (Kind.PARK_STOP, park, Status.STOPPED),
+    ):
+        status, age = _spells(series)
+        before, after = status[:-1], status[1:]
+        running = before == Status.RUNNING
+        onset[kind] = np.count_nonzero(running & (after == held)) / max(running.sum(), 1)
+        ending[kind] = _ending(before == held, after != held, age[:-1])
+    if ceilings:
+        level, age = ceilings
+        ending[Kind.CEILING] = _ending(np.isfinite(level[:-1]), np.isnan(level[1:]), age[:-1])
     stopped = screened.power[screened.status == Status.STOPPED]
-    idle = min(float(np.median(stopped)), 0) if len(stopped) else 0.0
-    return Outages(np.array(onset), np.array(ending), idle)
-
-
-def current_status(recent: Screened) -> tuple[Ints, Ints]:
-    """Each turbine's status in the last interval, and for how many intervals it has had it."""
-    status, age = _spells(recent.status)
-    return status[-1], age[-1]
+    return Outages(onset, ending, min(float(np.median(stopped)), 0) if len(stopped) else 0.0)
 
 
 def impose_outages(
@@ -68,43 +104,48 @@ def impose_outages(
 ) -> None:
     """Lay present and future spells over paths (lead, turbine, path) of shares of rated power."""
     horizon, size, count = power.shape
-    status, age = current_status(recent)
-    last_seen = last_true(recent.status != Status.UNKNOWN)[-1]
+    own, park = _statuses(recent.status)
+    stop = 1.0, outages.standstill
 
-    def remaining(kind: int, shares: Floats, age: int = 1, unseen: int = 0) -> Ints:
-        """Quantiles of the intervals left to a spell that was last seen `unseen` intervals ago."""
-        ages = age - unseen + np.arange(unseen + horizon)
-        survival = np.cumprod(1 - outages.ending[kind, _age_class(ages)])[unseen:]
-        return np.asarray(np.searchsorted(-survival, -shares))
+    def spells(
+        kind: Kind, held: Status, series: Ints
+    ) -> Iterator[tuple[int | None, Ints, Ints, Ints]]:
+        """The row that last showed the spell if it is under way, its paths, starts and ends."""
+        which: Ints = np.arange(count)
+        end: Ints = np.zeros(count, np.int64)
+        known = np.flatnonzero(series != Status.UNKNOWN)
+        if len(known) and series[known[-1]] == held:
+            began = known[last_true(series[known] != held)[-1] + 1]
+            age, unseen = len(series) - began, len(series) - 1 - known[-1]
+            end = outages.remaining(kind, evenly(count, rng), horizon, int(age), int(unseen))
+            yield int(known[-1]), which, np.zeros_like(end), end
+        while len(which) and outages.onset[kind] > 0:
+            start = end + rng.geometric(outages.onset[kind], len(which)) - 1
+            which, start = which[start < horizon], start[start < horizon]
+            end = start + 1 + outages.remaining(kind, rng.random(len(which)), horizon)
+            yield None, which, start, end
 
     for i in range(size):
-        for kind, kind_status in enumerate(KINDS):
-            stop = kind_status == Status.STOPPED
-            depth = (1.0, outages.standstill) if stop else (TYPICAL_LIMIT, np.inf)
-            which: Ints = np.arange(count)
-            end: Ints = np.zeros(count, np.int64)
-            if status[i] == kind_status:
-                seen, evenly = int(last_seen[i]), (rng.permutation(count) + 0.5) / count
-                end = remaining(kind, evenly, int(age[i]), len(recent.status) - 1 - seen)
-                present = depth if stop else _present_limit(recent, seen, i)
-                _limit(power, i, which, np.zeros_like(end), end, *present)
-            while len(which) and outages.onset[kind] > 0:
-                start = end + rng.geometric(outages.onset[kind], len(which)) - 1
-                which, start = which[start < horizon], start[start < horizon]
-                end = start + 1 + remaining(kind, rng.random(len(which)))
-                _limit(power, i, which, start, end, *depth)
+        for _, which, start, end in spells(Kind.STOP, Status.STOPPED, own[:, i]):
+            hold(power, i, which, start, end, *stop)
+        for row, which, start, end in spells(Kind.LIMIT, Status.LIMITED, own[:, i]):
+            depth = (TYPICAL_LIMIT, np.inf) if row is None else _present_limit(recent, row, i)
+            hold(power, i, which, start, end, *depth)
+    for _, which, start, end in spells(Kind.PARK_STOP, Status.STOPPED, park[:, 0]):
+        for i in range(size):
+            hold(power, i, which, start, end, *stop)
 
 
 def _present_limit(recent: Screened, row: int, turbine: int) -> tuple[float, float]:
     """A factor and a cap. Flat output is a set point; anything else, such as ice, is a loss."""
     power = recent.power[:, turbine]
-    if row > 0 and abs(power[row] - power[row - 1]) < FLAT:
+    if row > 0 and abs(power[row] - power[row - 1]) < SET_POINT:
         return 1.0, float(power[row])
     return float(power[row] / recent.expected[row, turbine]), np.inf
 
 
 @kernel
-def _limit(
+def hold(
     power: Floats, turbine: int, which: Ints, start: Ints, end: Ints, factor: float, cap: float
 ) -> None:
     for k, p in enumerate(which):

@@ -24,6 +24,9 @@ DEAD_LINK_ROWS = 3  # equal wind speeds and equal powers on end
 # or last longer than a calm does.
 SUDDEN_ZEROS_WIND, LONGEST_CALM_HOURS = 4.0, 12
 LOOK_BACK = 6 * LONGEST_CALM_HOURS + 2  # rows that a verdict depends on, at the shortest step
+BINDING_MARGIN = 0.03  # share of the rating within which output counts as held at its limit
+# After this long at a limit, the wind probably allows this share of the way on to rated power.
+HEADROOM_HOURS, HEADROOM = 3, 0.3
 LARGEST_TURBINE_KW = 20_000  # a site with a higher rating is a farm behind one meter
 GOOD_WIND = 0.04  # expected share of rated power above which standstill is a stop
 GOOD_NEIGHBOURS = 0.15  # the same where only the other turbines' power tells of the wind
@@ -50,11 +53,13 @@ class Screened:
     power: Floats  # the same
     expected: Floats  # the power that the wind should give
     status: Ints
+    at_least: Floats | None = None  # a guess of the free power where only a limited one tells of it
 
     @property
     def readings(self) -> Parts:
         """What the wind alone explains."""
-        return Parts(self.wind, np.where(self.status >= Status.STOPPED, np.nan, self.power))
+        held = np.nan if self.at_least is None else self.at_least
+        return Parts(self.wind, np.where(self.status >= Status.STOPPED, held, self.power))
 
     def best_guess(self, curves: Floats) -> Parts:
         """The same, with a missing wind speed read back from the power. A fit must not see this.
@@ -94,14 +99,23 @@ def measured_kw(history: History, park: Park) -> Floats:
 def unplanned(history: History, park: Park) -> Parts:
     """As `plausible`, with NaN also for power under a planned limit."""
     measured = plausible(history, park)
-    return Parts(measured.wind, np.where(history.is_planned, np.nan, measured.power))
+    return Parts(measured.wind, np.where(_announced(history, park), np.nan, measured.power))
+
+
+def _announced(history: History, park: Park) -> Mask:
+    """Where a plan, or the set point that the turbine reports, held the power down."""
+    if history.max_kw is None:
+        return history.is_planned
+    set_point = history.max_kw / park.rated_kw
+    at_it = np.abs(history.power / park.rated_kw - set_point) < BINDING_MARGIN
+    return np.asarray(history.is_planned | (at_it & (set_point < NEAR_RATED)))
 
 
 def screen(history: History, park: Park, curves: Floats) -> Screened:
     measured = plausible(history, park)
     wind, power = measured.wind, measured.power
     producing = power > STANDSTILL
-    dead = _dead_zeros(history, park)
+    dead = dead_zeros(history, park)
     wind = np.where(_reads_too_low(wind, power, curves) | dead, np.nan, wind)
     expected = expected_power(curves, wind)
     neighbours = known_mean(np.where(producing, power, np.nan), axis=1)[:, None]
@@ -113,14 +127,18 @@ def screen(history: History, park: Park, curves: Floats) -> Screened:
     is_farm = np.array(park.rated_kw) > LARGEST_TURBINE_KW
     limited = producing & (((power < least) & ~is_farm) | (run_length(flat) >= FROZEN_ROWS - 1))
     status = np.select(
-        [history.is_planned, dead | (good_wind & (power <= STANDSTILL)), limited, producing],
+        [_announced(history, park), dead | (good_wind & (power <= STANDSTILL)), limited, producing],
         [Status.PLANNED, Status.STOPPED, Status.LIMITED, Status.RUNNING],
         Status.UNKNOWN,
     )
-    return Screened(wind, power, expected, status)
+    # Without a wind speed, a reading at a limit says that there was at least that much wind.
+    bound = (status >= Status.LIMITED) & np.isnan(wind) & (power > GOOD_WIND)
+    depth = np.minimum(run_length(bound) / park.steps(hours=HEADROOM_HOURS), 1)
+    at_least = np.where(bound, power + HEADROOM * depth * (1 - power).clip(0), np.nan)
+    return Screened(wind, power, expected, status, at_least)
 
 
-def _dead_zeros(history: History, park: Park) -> Mask:
+def dead_zeros(history: History, park: Park) -> Mask:
     zeros = (history.wind_speed == 0) & (history.power == 0)
     before = np.take_along_axis(history.wind_speed, last_true(~zeros).clip(0), axis=0)
     lasting = run_length(zeros) > park.steps(hours=LONGEST_CALM_HOURS)

@@ -20,7 +20,7 @@ from windcast_model.park import Park
 from windcast_model.parts import Bounds, Part, Parts, Range, inflow_part
 
 WIND_HEADROOM = 1.25  # paths may exceed the strongest wind seen by this factor
-LOWEST_WIND_BOUND = 25.0  # m/s; a calm window must not rule out a storm
+LOWEST_WIND_BOUND = 40.0  # m/s; a calm window must not rule out a storm
 BORROWING_SHARE = 0.1  # a turbine with less of the best one's readings is fitted on the others'
 POWER_BOUND_LEVELS = (0.002, 0.999)  # the quantiles of power that paths may reach
 

@@ -8,9 +8,12 @@ import numpy as np
 
 from windcast_model.arrays import Floats
 from windcast_model.forecast import Forecast
+from windcast_model.operation.screening import BINDING_MARGIN
 from windcast_model.park import History, Park
+from windcast_model.reasons import naming
 
-BINDING_MARGIN = 0.03  # share of the rating within which output counts as held at its limit
+LEAST_COVERED = 0.7  # an interval's mean is at least this share of a cap that bound in a part of it
+IGNORED_INTERVALS = 2  # of output above its limit, after which the limit is not believed
 
 
 @dataclass(frozen=True)
@@ -59,18 +62,42 @@ def limited(forecast: Forecast, limits: Sequence[Limit]) -> Forecast:
     return replace(forecast, power=power)
 
 
-def mark_planned(park: Park, history: History, limits: Sequence[Limit]) -> History:
-    """The history, with the readings marked that a limit held down.
+def under_plan(forecast: Forecast, limits: Sequence[Limit], last: History) -> Forecast:
+    """The same, but without the limits that the `last` readings have plainly ignored."""
+    park, step = forecast.park, forecast.park.step_seconds
+    ratings = dict(zip([*park.turbines, None], [*park.rated_kw, sum(park.rated_kw)], strict=True))
+    by_site = [*last.power.T, np.nansum(last.power, axis=1)]
+    least = dict(zip(ratings, (power.min() for power in by_site), strict=True))
+    ignored = [
+        x
+        for x in limits
+        if x.turbine in ratings
+        and x.start <= last.first * step
+        and least[x.turbine] > x.max_kw + BINDING_MARGIN * ratings[x.turbine]
+    ]
+    names = list(dict.fromkeys(x.turbine or "the grid connection" for x in ignored))
+    reasons = naming(
+        names, "plan_ignored: output is above the planned limit, which is left out, at"
+    )
+    return limited(forecast, [x for x in limits if x not in ignored]).doubted(reasons)
 
-    Output well below its limit was the wind's doing, and stays usable.
+
+def mark_planned(park: Park, history: History, limits: Sequence[Limit]) -> History:
+    """The history, with the readings marked that a limit could have held down.
+
+    Output well below its limit was the wind's doing, and output well above it was not limited.
     """
-    planned = np.zeros(history.power.shape, dtype=bool)
-    rated = np.array(park.rated_kw)
+    rated = np.array([*park.rated_kw, sum(park.rated_kw)])
+    covered, allowed = np.zeros((2, len(history), len(rated)))
     for rows, share, caps in _spans(park, limits, history.first, len(history)):
-        power = history.power[rows]
-        planned[rows] |= power >= caps[:-1] - BINDING_MARGIN * rated
-        total = np.where(np.isnan(power), rated, power).sum(axis=1, keepdims=True)
-        planned[rows] |= total >= caps[-1] - BINDING_MARGIN * rated.sum()
-        if share < 1:  # the interval's mean no longer shows whether the limit bound
-            planned[rows] |= (caps[:-1] < rated) | (caps[-1] < rated.sum())
-    return replace(history, planned=planned)
+        real = caps < rated
+        covered[rows] += share * real
+        allowed[rows] += share * np.where(real, caps, 0)
+    cap = np.where(covered > 0, allowed / np.maximum(covered, 1e-9), np.nan)
+    low = cap * np.maximum(covered, LEAST_COVERED) - BINDING_MARGIN * rated
+    high = np.where(covered > 1 - 1e-6, cap + BINDING_MARGIN * rated, np.inf)
+    # A silent turbine may have given anything.
+    most = np.where(np.isnan(history.power), rated[:-1], history.power).sum(axis=1)
+    at_grid = (most >= low[:, -1]) & (np.nansum(history.power, axis=1) <= high[:, -1])
+    own = (history.power >= low[:, :-1]) & (history.power <= high[:, :-1])
+    return replace(history, planned=own | at_grid[:, None])

@@ -187,11 +187,17 @@ def training_outlooks(weather: Weather, moments: Ints) -> dict[Signal, Outlook]:
 
 
 def fit_consensus(
-    outlooks: Mapping[Signal, Outlook], moments: Ints, outcome: Floats, workers: Workers
+    outlooks: Mapping[Signal, Outlook],
+    moments: Ints,
+    outcome: Floats,
+    workers: Workers,
+    *,
+    unbounded: bool,
 ) -> tuple[Consensus, Opinion] | None:
     """The model, and its opinion on days that it had not seen. None if no signal is of use.
 
-    `outcome` (moment, hour) has its mean taken off.
+    `outcome` (moment, hour) has its mean taken off. An `unbounded` one, a wind speed, goes on
+    rising where a forecast of the wind is stronger than any before.
     """
     hours, rng = hours_of(moments), np.random.default_rng(0)
     fold, measured = fold_of(hours), np.isfinite(outcome) & AHEAD
@@ -205,6 +211,9 @@ def fit_consensus(
         rows = _sample(cells, CURVE_ROWS, rng)
         value, waves = over_the_hour(seen.value)[rows], waves_of(seen, hours)[rows]
         *by_fold, whole = fit_curves(value, waves, outcome[rows], fold[rows], FOLDS, count)
+        if unbounded and signal.quantity == "wind_speed":
+            slope = max(float(np.cov(value, outcome[rows])[0, 1] / max(value.var(), 1e-9)), 0)
+            *by_fold, whole = (replace(curve, onward=slope) for curve in (*by_fold, whole))
         found = _implied(by_fold, seen, hours, fold)
         if _is_of_use(found[0], outcome, hours, cells):
             gains = _gains(found[0], outcome, cells)

@@ -18,6 +18,7 @@ class Curve:
     knots: Floats  # of the signal's value
     coefficients: Floats  # (knot, wave)
     smoothing: float = SMOOTHING  # of the values that it was fitted on
+    onward: float = 0.0  # the slope past the last knot
 
     def __call__(self, value: Floats, waves: Floats) -> Floats:
         position = np.interp(value, self.knots, np.arange(len(self.knots)))
@@ -25,7 +26,8 @@ class Curve:
         table = self.coefficients.astype(np.float32)
         at_low = np.einsum("...k,...k", table[low], waves)
         at_high = np.einsum("...k,...k", table.take(low + 1, axis=0, mode="clip"), waves)
-        return np.asarray(at_low + (position - low) * (at_high - at_low), np.float32)
+        further = self.onward * np.maximum(value - self.knots[-1], 0)
+        return np.asarray(at_low + (position - low) * (at_high - at_low) + further, np.float32)
 
 
 def over_the_hour(values: Floats, smoothing: float = SMOOTHING) -> Floats:

@@ -5,7 +5,7 @@ A run counts from the time at which it became available, in training as in forec
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -91,6 +91,9 @@ class Weather:
         """The runs that bear on the moments from `start` to `until`."""
         earliest = start - REACH_HOURS * 3600
         return Weather(run for run in self.runs if earliest <= run.available_at <= until)
+
+    def without(self, sources: Collection[str]) -> Weather:
+        return Weather(run for run in self.runs if run.source not in sources) if sources else self
 
     @cached_property
     def tracks(self) -> dict[Signal, list[Track]]:

@@ -1,6 +1,7 @@
 """From a table of readings to the park and the history that the model works on."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,11 @@ def history_of(table: pd.DataFrame, park: Park) -> History:
         history.columns, ("wind_speed", "power", "wind_direction"), strict=True
     ):
         column[intervals - first, turbine] = table[name].to_numpy(np.float64)
-    return history
+    if not table["max_kw"].notna().any():
+        return history
+    max_kw = np.full(history.power.shape, np.nan)
+    max_kw[intervals - first, turbine] = table["max_kw"].to_numpy(np.float64)
+    return replace(history, max_kw=max_kw)
 
 
 def stamps(intervals: object, park: Park) -> pd.DatetimeIndex:

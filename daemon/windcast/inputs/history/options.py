@@ -36,6 +36,7 @@ class ReadOptions:
     separator: str | None = None
     decimal: DecimalMark | None = None
     sheet: str | None = None
+    max_kw_column: str | None = None
 
     def column(self, role: str) -> str | None:
         """The column that the user named for a role, such as `time` or `power`."""

@@ -230,6 +230,8 @@ def _value_facts(scan: Scan) -> dict[str, str]:
     facts = {}
     for role in VALUES:
         columns = {own[role].place: own[role] for own in scan.layout.values.values() if role in own}
+        if not columns and role == "max_kw":  # few exports have it
+            continue
         if not columns:
             facts[role] = f"none; {flag(role, 'column')} names one"
             continue

@@ -50,7 +50,12 @@ def measured(
     raw = number(quantity, value)
     if raw is None or raw in settings.missing_values:
         return None
-    unit, array = getattr(settings, f"{quantity}_unit", "degrees"), np.array([raw])
+    unit = (
+        settings.power_unit
+        if quantity == "max_kw"
+        else getattr(settings, f"{quantity}_unit", "degrees")
+    )
+    array = np.array([raw])
     if raw in units.CODES and units.sentinels(array, quantity, unit, rated_kw, averaged=True)[0]:
         return None
     return float(units.converted(array, quantity, unit)[0])

@@ -85,9 +85,12 @@ def _column(columns: Columns, role: str, place: int) -> Column:
     if stated is None and (pair := labelled(name)):
         stated = words_and_unit(name.replace(pair[0], "", 1).strip(" _.:/|,-"))[1]
     unit = columns.options.unit(role) or stated
-    if unit and unit not in units and role in ("power", "wind_speed"):
+    if role == "max_kw":
+        unit = unit or columns.options.power_unit
+    if unit and unit not in units and role in ("power", "wind_speed", "max_kw"):
+        cure = "--max-kw-column none" if role == "max_kw" else flag(role, "unit")
         raise InputError(
             f"{columns.label}: column {quoted(name)} is not in {', '.join(units)};"
-            f" if its name is wrong, give {flag(role, 'unit')}"
+            f" if its name is wrong, give {cure}"
         )
     return Column(place, name, unit if unit in units else next(iter(units)), unit in units)

@@ -188,6 +188,8 @@ def meaning(name: str) -> Meaning | None:
     if len(name) > LONGEST_NAME or not re.search(r"[^\W\d_]", name):
         return None
     words, unit = words_and_unit(name)
+    if _folded(name) == "max_kw":  # other names for it are too like those of a 10-minute maximum
+        return Meaning("max_kw", Fit.PLAIN)
     if _TURBINE.fullmatch(words):
         return Meaning("turbine", Fit.PLAIN)
     if _MAYBE_TURBINE.fullmatch(words):

@@ -84,7 +84,8 @@ def _completed(columns: Columns, wide: dict[str | None, Places]) -> dict[str | N
         if role == "power" or (not given and any(role in each for each in wide.values())):
             continue
         own = _matching(columns, role) if PLACEHOLDER in (given or "") else {}
-        shared = None if own else columns.value(role)
+        # One set point beside several turbines would be the park's, not each one's.
+        shared = None if own or role == "max_kw" else columns.value(role)
         for name, places in wide.items():
             places.pop(role, None)
             if (k := own.get(name or "", shared)) is not None:
