@@ -176,7 +176,7 @@ class Forecaster:
             alarms = reasons.of_sources(odd) + [reasons.OFF_BAND] * bool(doubt)
         wind = float(known_mean(recent.wind[-1], axis=0))
         alarms += [reasons.UNUSUAL_WIND] * surprises.is_unseen_wind(model.plant, wind)
-        alarms += [reasons.OFF_CURVE] * surprises.is_off_curve(park, state)
+        alarms += [reasons.OFF_CURVE] * surprises.is_off_curve(park, model.plant, state)
         if model.paper.has_wind:
             surprises.sustain_gale(model.plant, park, wind, paths, model.curves, bounds)
         if alarms:

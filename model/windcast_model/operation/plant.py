@@ -65,6 +65,7 @@ class State:
     screened: Screened
     unexplained: Screened  # with the status UNKNOWN wherever one of the causes 2 to 4 holds
     storm: Mask  # (interval, turbine): stopped by one
+    by_rule: Mask  # the same: held back by one of the causes 1 to 3
     total: Floats  # the park's share of its rating
     plateau: Mask
     ceilings: tuple[Floats, Ints]
@@ -75,9 +76,9 @@ def state_of(plant: Plant, park: Park, first: int, screened: Screened) -> State:
     derated = plant.storms.derated(screened.wind) & (screened.status == Status.LIMITED)
     explained = storm | derated | clock_limits.explained(plant.clock, park, first, screened)
     total = screened.power @ np.array(park.rated_kw) / sum(park.rated_kw)
-    other_cause = explained | (screened.status == Status.PLANNED)
+    by_rule = explained | (screened.status == Status.PLANNED)
     # Turbines at rated power beside one that is stopped or limited make a plateau too.
-    other_cause |= (screened.power > NEAR_RATED) & (park.size > 1)
+    other_cause = by_rule | ((screened.power > NEAR_RATED) & (park.size > 1))
     plateau = ceilings.plateaus(park, total, ~other_cause.any(axis=1))
     level, age = ceilings.ceilings(total, plateau)
     # A plateau is only recognised at its end, but all of it was the ceiling's doing.
@@ -86,7 +87,7 @@ def state_of(plant: Plant, park: Park, first: int, screened: Screened) -> State:
     at_ceiling |= np.abs(total - coming) < ceilings.MARGIN / 2
     explained |= at_ceiling[:, None] & (screened.status == Status.LIMITED)
     unexplained = replace(screened, status=np.where(explained, Status.UNKNOWN, screened.status))
-    return State(first, screened, unexplained, storm, total, plateau, (level, age))
+    return State(first, screened, unexplained, storm, by_rule, total, plateau, (level, age))
 
 
 def fit_plant(

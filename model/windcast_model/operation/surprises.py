@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from windcast_model.arrays import Floats, known_mean, last_true, run_length
+from windcast_model.operation.ceilings import MARGIN
 from windcast_model.operation.plant import Plant, State
-from windcast_model.operation.screening import GOOD_WIND, Screened, Status
+from windcast_model.operation.screening import GOOD_WIND, Screened
 from windcast_model.park import Park
 from windcast_model.parts import Bounds, Parts
 from windcast_model.reshape import follow_power, follow_wind, placed
@@ -20,6 +21,7 @@ LAST_CHECKS, MOST_MISSES, FAR = 6, 3, 0.05
 USUAL_DOUBT = 0.15  # share of rated power that is added to the spread, where no misses tell it
 DOUBT_HOURS = 3  # over which that builds up
 OFF_CURVE_SHARE, TELLING_POWER = 0.5, 0.1  # of the expected power; and the least that tells
+STILL_SHARE = 0.2  # of the relative range of the expected power
 TINY = 0.00125  # share of rated power; the most that MW can give when read as kW
 BEYOND_SEEN = 1.3  # times a signal's highest usual value
 BEYOND_HOURS, CONTRADICTED_DAYS, PART_LOAD = 3, 3, 0.6
@@ -33,21 +35,22 @@ def keeps_missing(misses: Floats) -> float | None:
     return max(float(np.median(far)), USUAL_DOUBT) if len(far) > MOST_MISSES else None
 
 
-def is_off_curve(park: Park, state: State) -> bool:
-    """Whether all turbines give a fraction of what their wind allows, for no known cause."""
-    seen, rows = state.screened, max(park.steps(hours=1), 3)
-    power = seen.power[-park.per_day :]
-    if np.isnan(seen.wind[-rows:]).all():
+def is_off_curve(park: Park, plant: Plant, state: State) -> bool:
+    """Whether the turbines give a fraction of what their wind allows, for no known cause."""
+    seen, count, day = state.screened, max(park.steps(hours=1), 3), slice(-park.per_day, None)
+    power, expected = seen.power[day], seen.expected[day]
+    if np.isnan(seen.wind[-count:]).all():
         return _has_turned_tiny(park, known_mean(power, axis=1))
-    expected, status = seen.expected[-park.per_day :], state.unexplained.status[-park.per_day :]
-    telling = (expected > TELLING_POWER) & np.isfinite(power) & (status != Status.PLANNED)
-    off = (power > 0) & (power < OFF_CURVE_SHARE * expected) & (status != Status.UNKNOWN)
-    last = np.flatnonzero(telling.any(axis=1))[-rows:]
-    # One turbine that is broken down beside the others changes nothing.
-    agreed = (off | ~telling | (power <= 0)).all(axis=1) & (
-        2 * (off & telling).sum(axis=1) > telling.sum(axis=1)
-    )
-    return len(last) == rows and bool(agreed[last].all())
+    telling = (expected > TELLING_POWER) & (power > 0) & ~state.by_rule[day]
+    off = telling & (power < OFF_CURVE_SHARE * expected)
+    rows = np.flatnonzero(2 * telling.sum(axis=1) > park.size)[-count:]
+    if len(rows) < count or (off != telling)[rows].any():
+        return False
+    # Under a limit the power stands still. In another unit it goes on following the wind.
+    given, allowed = (np.where(telling, x, 0)[rows].sum(axis=1) for x in (power, expected))
+    stands_still = np.ptp(given) / given.mean() < STILL_SHARE * np.ptp(allowed) / allowed.mean()
+    at_ceiling = plant.ceiling is not None and state.total[day][rows[-1]] > plant.ceiling - MARGIN
+    return not (stands_still or at_ceiling)
 
 
 def _has_turned_tiny(park: Park, power: Floats) -> bool:
