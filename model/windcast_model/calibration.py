@@ -25,10 +25,10 @@ from windcast_model.scoring import POWER_TIE, share_below
 CHECK_EVERY_HOURS = 5  # no divisor of a day, so that the origins go round the clock
 CHECK_PATHS = 200
 LEAD_HOURS = (1 / 6, 1, 3, 6, 12, 24, 48)
-HALF_LIFE_DAYS, SHIFT_HALF_LIFE_DAYS, KEPT_DAYS = 20, 10, 120
+HALF_LIFE_DAYS, SHIFT_HALF_LIFE_DAYS, KEPT_DAYS = 30, 10, 120
 # The belief that no change is needed counts as much as this many days of checks, and one more for
 # two hours of lead, since errors at long leads come in few and long episodes.
-PRIOR_DAYS, SHIFT_PRIOR_DAYS = 4, 30
+PRIOR_DAYS, SHIFT_PRIOR_DAYS = 10, 30
 FACTOR_RANGE = (0.6, 1.8)
 FEWEST_REPORTING = 0.5  # share of the turbines, for their mean to stand for the park
 

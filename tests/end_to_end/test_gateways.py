@@ -43,7 +43,7 @@ def test_bare_values_are_dated_by_arrival_and_a_retained_one_is_not_taken(site, 
     client.publish("windcast/hill/telemetry/T1/power", "642.8")
     client.wait_for("forecast/park")
     (reading,) = site.stored()
-    assert reading[1:] == ("T1", None, 642.8, None, None)
+    assert reading[1:] == ("T1", None, 642.8, None, None, None)
     assert reading.time + 600 == pytest.approx(time.time(), abs=330)
     assert site.metric("messages_rejected_total", reason="retained") == 1
 

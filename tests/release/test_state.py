@@ -1,6 +1,7 @@
 """State that an earlier version wrote has to open whole. The fixtures are never made again."""
 
 import numpy as np
+import pytest
 
 from tests.support.processes import ROOT
 from windcast.config import load_config
@@ -9,11 +10,18 @@ from windcast.service.scoreboard import Scoreboard
 from windcast.storage import archive, checks, limits, runs, upkeep
 from windcast_model.park import Park
 from windcast_model.products.limits import Limit
+from windcast_model.weather import adaptation
 
 START = 1577836800
 
 
-def test_format_1(site):
+@pytest.fixture
+def unadapted(monkeypatch):
+    """The version that wrote format 1 did not follow its recent errors."""
+    monkeypatch.setattr(adaptation, "PRIOR_HOURS", 1e9)
+
+
+def test_format_1(site, unadapted):
     """A simulated hourly park: 35 days of readings, a model of the first 30, and weather."""
     site.configure(Park(("T1", "T2"), (2000.0, 2000.0), 3600))
     upkeep.restore(ROOT / "tests/fixtures/state-1.zip", site.folder / "state")
@@ -39,7 +47,7 @@ def test_format_1(site):
     )
 
 
-def test_format_1_of_a_single_meter(site):
+def test_format_1_of_a_single_meter(site, unadapted):
     """43 days of hourly power, the last three averaged from samples, and a model with weather."""
     site.configure(Park(("T1",), (2000.0,), 3600))
     upkeep.restore(ROOT / "tests/fixtures/state-1-meter.zip", site.folder / "state")

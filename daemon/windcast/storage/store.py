@@ -132,9 +132,9 @@ class Store:
                     self.db.run(f"UPDATE turbines SET newest = {newest} WHERE id = ?", span[0])
             if found and not dry_run:
                 self.meta.imports += 1
-                self.meta.origin = min(
-                    self.meta.origin or 0, max(self.newest().values(), default=0)
-                )
+                last = max(self.newest().values(), default=0)
+                self.meta.origin = min(self.meta.origin or 0, last)
+                self.meta.imported_until = (last + 1) * self.park.step_seconds
                 self.db.run(
                     "DELETE FROM checks WHERE origin >= ? AND origin < ?", start - 2 * 86400, until
                 )

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from windcast_model import calibration
 from windcast_model.arrays import Floats, Ints
 from windcast_model.calibration import Corrections
-from windcast_model.direct import dependence
+from windcast_model.direct import dependence, vendors
 from windcast_model.direct.briefing import Briefer
 from windcast_model.direct.features import Past, past_of, power_past_of
 from windcast_model.direct.model import DirectModel
@@ -27,7 +27,7 @@ HANDOVER_TRUST = (0.25, 0.05)
 class Blender:
     def __init__(self, model: Model, weather: Weather) -> None:
         assert model.blend
-        self._model, self._blend = model, model.blend
+        self._model, self._blend, self._weather = model, model.blend, weather
         self._briefers = {
             id(direct): Briefer(direct.consensus, weather)
             for direct in (model.blend.weather, model.blend.power)
@@ -91,9 +91,11 @@ class Blender:
     ) -> tuple[Floats, Floats]:
         """Sorted values (lead, path) blended with one model, and the share that its trust earns."""
         briefer = self._briefers.get(id(direct))
-        quantiles, weights, trust = direct.predict(
-            past, briefer(past, direct.usual) if briefer else None
-        )
+        briefing = briefer(past, direct.usual) if briefer else None
+        quantiles, weights, trust = direct.predict(past, briefing)
+        if briefing:
+            median = quantiles[:, len(LEVELS) // 2]
+            quantiles += vendors.lean(past, direct.usual, briefing, self._weather, median)[:, None]
         values = _calibrated(past.plain(quantiles @ _spread(ranked.shape[1])), corrections)
         share = np.interp(trust, HANDOVER_TRUST[::-1], [0, 1])[:, None]
         return ranked + weights[:, None] * (values - ranked), share

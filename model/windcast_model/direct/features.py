@@ -34,7 +34,7 @@ class Past:
         return self.seconds(rows) + self.park.step_seconds // 2
 
     def plain(self, inflow: Floats) -> Floats:
-        """A inflow as m/s, or as a share of rated power."""
+        """An inflow as m/s, or as a share of rated power."""
         return inflow if self.has_wind else np.asarray(np.sin(inflow.clip(0, np.pi / 2)) ** 2)
 
     def seconds(self, rows: Ints) -> Ints:
@@ -65,19 +65,19 @@ def past_of(park: Park, first: int, readings: Parts, direction: Floats, has_wind
     vector = known_mean(np.stack([np.sin(angle), np.cos(angle)], axis=1), axis=2)
     inflow = known_mean(readings.of(inflow_part(has_wind)), axis=1)
     if not has_wind:
-        inflow = _angle(inflow)
+        inflow = angle_of(inflow)
     return Past(park, first, inflow, vector, has_wind)
 
 
 def power_past_of(wind: Past, readings: Parts, curves: Floats) -> Past:
     """The same park by its power. A turbine that is held back counts with what its wind allows."""
     allowed = expected_power(curves, readings.wind)
-    angle = _angle(known_mean(fill(readings.power, allowed), axis=1))
-    shortfall = angle - _angle(known_mean(allowed, axis=1))
+    angle = angle_of(known_mean(fill(readings.power, allowed), axis=1))
+    shortfall = angle - angle_of(known_mean(allowed, axis=1))
     return replace(wind, inflow=angle, has_wind=False, shortfall=shortfall)
 
 
-def _angle(share: Floats) -> Floats:
+def angle_of(share: Floats) -> Floats:
     return np.asarray(np.arcsin(np.sqrt(share.clip(0, 1))))
 
 

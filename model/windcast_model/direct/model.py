@@ -31,7 +31,7 @@ LEAST_REACH_HOURS = 14
 EVEN_PULL = 0.005
 # Weather changes that past the first hour: the trials see single learners, whose mean is better.
 # Within that hour it only adds ways to go wrong in a new season, and the even pull is stronger.
-INFORMED_PULL, SHORT_LEAD_PULLS = 0.05, 8
+INFORMED_PULL, SHORT_LEAD_PULLS = 0.05, 2
 UNTRIED_WEIGHT = 0.7  # of a model that has no trials to be weighed against
 _WEIGHTS = np.linspace(0, 1, 21)
 

@@ -4,14 +4,15 @@ A plateau shows it. It holds on through lulls, until the park gives more.
 """
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from windcast_model.arrays import Floats, Ints, Mask, kernel
 from windcast_model.operation.curve import FLAT
-from windcast_model.operation.screening import NEAR_RATED
 from windcast_model.park import Park
 
-LOWEST = 0.1  # share of rated power; a lower plateau is just a steady breeze
+# Shares of rated power. A lower plateau is just a steady breeze, and a higher one a farm's full
+# output after its losses. Up to the middle one, a breeze can be steady for twice as long.
+LOWEST, BREEZE, HIGHEST = 0.1, 0.25, 0.9
 FEWEST_ROWS = 4  # of a plateau, and an hour at least
 MARGIN = 0.02  # share of rated power by which the park may exceed a ceiling that holds
 PERMANENT_DAYS = 5  # with a plateau at the most that the park has ever given
@@ -21,11 +22,14 @@ GLITCHES = 3  # readings above a permanent ceiling that do not disprove it
 def plateaus(park: Park, total: Floats, unexplained: Mask) -> Mask:
     """Which readings of the park's share of rated power end a plateau."""
     length = max(FEWEST_ROWS, park.steps(hours=1))
-    usable = unexplained & (total > LOWEST) & (total < NEAR_RATED)
-    trailing = {"size": length, "origin": (length - 1) // 2, "mode": "constant"}
-    highest = maximum_filter1d(np.where(usable, total, 9), cval=9, **trailing)  # type: ignore[call-overload]
-    lowest = minimum_filter1d(np.where(usable, total, 0), cval=0, **trailing)  # type: ignore[call-overload]
-    return np.asarray(highest - lowest < 1.5 * FLAT)
+    usable = np.where(unexplained & (total > LOWEST) & (total < HIGHEST), total, np.nan)
+    return np.where(total > BREEZE, _is_steady(usable, length), _is_steady(usable, 2 * length))
+
+
+def _is_steady(values: Floats, length: int) -> Mask:
+    """Over the `length` values up to each, of which none is missing."""
+    windows = sliding_window_view(np.pad(values, (length - 1, 0), constant_values=np.nan), length)
+    return np.asarray(np.ptp(windows, axis=1) < 1.5 * FLAT)
 
 
 @kernel

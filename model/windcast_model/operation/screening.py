@@ -10,6 +10,7 @@ import numpy as np
 
 from windcast_model.arrays import Floats, Ints, Mask, known_mean, last_true, run_length
 from windcast_model.operation.curve import STANDSTILL, expected_power, implied_wind
+from windcast_model.operation.storms import GALE
 from windcast_model.park import History, Park
 from windcast_model.parts import Parts
 
@@ -53,12 +54,12 @@ class Screened:
     power: Floats  # the same
     expected: Floats  # the power that the wind should give
     status: Ints
-    at_least: Floats | None = None  # a guess of the free power where only a limited one tells of it
+    free: Floats | None = None  # a guess of the power that the wind allowed, where it was held back
 
     @property
     def readings(self) -> Parts:
         """What the wind alone explains."""
-        held = np.nan if self.at_least is None else self.at_least
+        held = np.nan if self.free is None else self.free
         return Parts(self.wind, np.where(self.status >= Status.STOPPED, held, self.power))
 
     def best_guess(self, curves: Floats) -> Parts:
@@ -125,6 +126,7 @@ def screen(history: History, park: Park, curves: Floats) -> Screened:
     flat = np.isnan(wind) & _repeats(power) & (power > GOOD_WIND) & (power < NEAR_RATED)
     # A whole farm strays from its curve by degrees and for days, which the equations follow better.
     is_farm = np.array(park.rated_kw) > LARGEST_TURBINE_KW
+    least = np.where(wind > GALE, NEAR_RATED * expected, least)  # else the curve would seem to fall
     limited = producing & (((power < least) & ~is_farm) | (run_length(flat) >= FROZEN_ROWS - 1))
     status = np.select(
         [_announced(history, park), dead | (good_wind & (power <= STANDSTILL)), limited, producing],
@@ -135,7 +137,9 @@ def screen(history: History, park: Park, curves: Floats) -> Screened:
     bound = (status >= Status.LIMITED) & np.isnan(wind) & (power > GOOD_WIND)
     depth = np.minimum(run_length(bound) / park.steps(hours=HEADROOM_HOURS), 1)
     at_least = np.where(bound, power + HEADROOM * depth * (1 - power).clip(0), np.nan)
-    return Screened(wind, power, expected, status, at_least)
+    # In a gale the wind allows all. Without that the equations would know nothing of such wind.
+    free = np.where((status >= Status.STOPPED) & (wind > GALE), expected, at_least)
+    return Screened(wind, power, expected, status, free)
 
 
 def dead_zeros(history: History, park: Park) -> Mask:

@@ -16,6 +16,7 @@ from windcast_model.weather.outlook import LEAD_HOURS, Outlook, hours_of
 
 HALF_LIFE_DAYS = 10
 PRIOR_HOURS = 150  # of readings, which weigh as much as the fitted model
+USUAL_ERROR = 0.7  # standard deviations; where larger ones are expected, an error tells less
 LARGEST_ERROR = 1.5  # standard deviations; an outage must not pass for a change of season
 DEPARTURE_UNIT = 0.4  # a typical departure, in standard deviations
 CROSS_SCALE = 0.7  # of the finer terms, which are held back more
@@ -52,6 +53,7 @@ def adapted(opinion: Opinion, moments: Ints, outcome: Floats) -> Floats:
     edges = np.searchsorted(known_from[order], np.arange(len(moments) + 1))
     rows = np.column_stack([terms[usable], error[usable]])[order].astype(np.float64)
     row_weights = weights[np.nonzero(usable)[1][order]].T
+    row_weights = row_weights * (USUAL_ERROR / opinion.error[usable][order].clip(USUAL_ERROR)) ** 4
 
     size = terms.shape[2]
     sums, total = np.empty((len(moments), len(KNOT_HOURS), size, size + 1)), np.zeros(1)

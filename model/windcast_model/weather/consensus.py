@@ -88,7 +88,8 @@ class Consensus:
         features = joint_features(
             outlooks, present, self.joint.air, plain.anomaly, plain.error, hours
         )
-        return _faded(plain, present, self.joint(features).reshape(hours.shape))
+        correction = self.joint(features).reshape(hours.shape)
+        return _faded(plain, present, correction * _by_hour(self.joint.gains))
 
     def worth(self) -> dict[str, Floats]:
         """By source, its weight at each of `stacking.KNOT_HOURS` when all have arrived."""
@@ -168,11 +169,14 @@ def fold_of(hours: Ints) -> Ints:
     return hours // (FOLD_DAYS * 24) % FOLDS
 
 
+def _is_stale(moments: Ints) -> Mask:
+    return np.random.default_rng(0).random(len(moments)) < STALE_SHARE
+
+
 def training_outlooks(weather: Weather, moments: Ints) -> dict[Signal, Outlook]:
     """With some moments made stale, and some made to lack sources."""
-    rng = np.random.default_rng(0)
-    stale = rng.random(len(moments)) < STALE_SHARE
-    known_at = moments - stale * rng.integers(STALE_HOURS * 3600, size=len(moments))
+    rng = np.random.default_rng(1)
+    known_at = moments - _is_stale(moments) * rng.integers(STALE_HOURS * 3600, size=len(moments))
     sources = sorted({signal.source for signal in weather.tracks})
     lacking = (rng.random((len(sources), len(moments))) < 0.5) & (
         rng.random(len(moments)) < LACKING_SHARE
@@ -203,6 +207,7 @@ def fit_consensus(
     fold, measured = fold_of(hours), np.isfinite(outcome) & AHEAD
     unit = max(float(outcome[measured].std()), 1e-6) if measured.any() else 1.0
     outcome = outcome / unit
+    fresh = ~_is_stale(moments)[:, None]  # only these show what a signal is worth at a lead
     useful, implied = {}, {}
     for signal, seen in outlooks.items():
         cells = measured & (seen.beyond_hours == 0)
@@ -216,14 +221,15 @@ def fit_consensus(
             *by_fold, whole = (replace(curve, onward=slope) for curve in (*by_fold, whole))
         found = _implied(by_fold, seen, hours, fold)
         if _is_of_use(found[0], outcome, hours, cells):
-            gains = _gains(found[0], outcome, cells)
+            gains = _gains(found[0], outcome, cells & fresh)
             useful[signal], implied[signal] = Learned(*signal, whole, gains), _scaled(found, gains)
     if not useful:
         return None
 
     signals = list(useful)
     present = np.stack([outlooks[signal].beyond_hours == 0 for signal in signals], axis=-1)
-    cells = measured & present.any(axis=-1)
+    covered = measured & present.any(axis=-1)
+    cells = covered & fresh
     errors = np.column_stack([(outcome - implied[signal][0])[cells] for signal in signals])
     spell = (hours[cells] - hours.min()) // (FOLD_DAYS * 24)
     covariance = stacking.error_covariance(errors, present[cells], np.nonzero(cells)[1], spell)
@@ -237,23 +243,29 @@ def fit_consensus(
     plain, present = model._weigh(ranked, [implied[signal] for signal in signals])
     air = air_signals(ranked)
     features = joint_features(ranked, present, air, plain.anomaly, plain.error, hours)
-    rows, count = _sample(cells, JOINT_ROWS, rng), len(np.unique(hours[cells]))
+    rows, count = _sample(covered, JOINT_ROWS, rng), len(np.unique(hours[covered]))
     rest = (outcome - plain.anomaly)[rows]
     joint = fit_joint(air, features[rows.ravel()], rest, fold[rows], FOLDS, count, workers)
     correction = joint(features, fold.ravel()).reshape(hours.shape)
-    return replace(model, joint=joint), _faded(plain, present, correction)
+    gains = _gains(correction, outcome - plain.anomaly, covered).clip(max=1)
+    opinion = _faded(plain, present, correction * _by_hour(gains))
+    return replace(model, joint=replace(joint, gains=gains)), opinion
 
 
 def _gains(implied: Floats, outcome: Floats, cells: Mask) -> Floats:
     weights = stacking.BY_LEAD[np.nonzero(cells)[1]].T
     products, squares = weights @ (implied * outcome)[cells], weights @ implied[cells] ** 2
     prior = GAIN_PRIOR * squares.sum() + 1e-9
-    return np.asarray((products + prior) / (squares + prior))
+    return np.asarray((products + prior) / (squares + prior)).clip(0)
+
+
+def _by_hour(gains: Floats | None) -> Floats:
+    by_knot = np.ones(len(stacking.KNOT_HOURS)) if gains is None else gains
+    return (stacking.BY_LEAD @ by_knot).astype(np.float32)
 
 
 def _scaled(implied: tuple[Floats, Floats], gains: Floats | None) -> tuple[Floats, Floats]:
-    by_hour = np.float32(1) if gains is None else (stacking.BY_LEAD @ gains).astype(np.float32)
-    return implied[0] * by_hour, implied[1] * by_hour
+    return implied[0] * _by_hour(gains), implied[1] * _by_hour(gains)
 
 
 def _sample(cells: Mask, most: int, rng: np.random.Generator) -> Mask:

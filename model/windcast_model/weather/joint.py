@@ -31,6 +31,7 @@ class Joint:
     centre: Floats  # (feature,)
     spread: Floats
     networks: tuple[Network, ...]  # each trained without one fold
+    gains: Floats | None = None  # on the correction at each knot of lead, as far as it has held
 
     def __call__(self, features: Floats, fold: Ints | None = None) -> Floats:
         """The networks' mean or, given each row's fold, the network that has not seen it."""

@@ -94,7 +94,8 @@ def _add_member(track: Track, known_at: Ints, times: Ints, sums: Floats, counts:
 def _read(track: Track, run: int, time: int, out: Floats) -> bool:
     """A run's values at a time, if it has any. Several within half an hour of it are averaged."""
     first, end = track.starts[run], track.starts[run + 1]
-    if time < track.times[first] - 1800 or time > track.times[end - 1] + 1800:
+    margin = 1800 if track.times[end - 1] - track.times[first] < 3600 else 0  # to reach an hour
+    if time < track.times[first] - margin or time > track.times[end - 1] + margin:
         return False
     low = first + np.searchsorted(track.times[first:end], time - 1800)
     high = low

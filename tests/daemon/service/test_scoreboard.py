@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 from windcast.common.reading import Reading
 from windcast.service.scoreboard import Scoreboard
@@ -39,3 +40,21 @@ def test_scores_approach_their_true_values_through_gaps_and_a_restart_and_drift_
 
 def test_getting_better_is_no_drift():
     assert not has_drifted([0.7] * 60 + [0.2] * 30)
+
+
+def test_one_silent_turbine_stops_neither_the_parks_skill_nor_the_drift_detection(tmp_path):
+    park, rng = Park(("A", "B", "C"), (1000.0,) * 3, 3600), np.random.default_rng(1)
+    power = np.tile(500 + 100 * ndtri((np.arange(200) + 0.5) / 200), (48, 3, 1))
+    reasons, alarms = ("silent: no power reading from C",), 0
+    with Store(tmp_path, park) as store, store.db.transaction():
+        board = Scoreboard(store)
+        for k in range(45 * 24):
+            kw = rng.normal(500, 100 if k < 30 * 24 else 250)
+            store.add([Reading(3600 * (FIRST + k), name, None, kw) for name in "AB"])
+            alarms += board.record(
+                Forecast(park, FIRST + k, "m", Mode.DEGRADED, reasons, power, power, None)
+            )
+            if k == 30 * 24:
+                row = board.table()[0]
+    assert (row["scope"], row["coverage"]) == ("park", pytest.approx(0.8, abs=0.07))
+    assert alarms == 1

@@ -7,6 +7,9 @@ import pytest
 
 from tests.support.parks import RATED_KW, power_curve, simulated_park, source_runs
 from windcast_model import training
+from windcast_model.direct.briefing import Briefer
+from windcast_model.direct.features import angle_of, past_of
+from windcast_model.direct.vendors import lean
 from windcast_model.forecaster import Forecaster
 from windcast_model.weather import Weather
 from windcast_model.weather.adaptation import adapted
@@ -125,3 +128,17 @@ def test_the_adaptation_sees_no_outcome_before_its_hour_is_over(alone):
     outcome = np.where(hours_of(moments) >= moments[10] // 3600, 1, opinion.anomaly)
     moved = np.abs(adapted(opinion, moments, outcome) - opinion.anomaly).max(axis=1)
     assert np.flatnonzero(moved > 1e-6)[0] == 11
+
+
+def test_a_vendor_that_has_lately_been_right_is_followed_and_one_in_mw_does_no_harm(alone):
+    in_mw = [replace(run, power=run.power / 1000) for run in VENDOR]
+    forecaster = Forecaster(PARK, alone, METER.between(METER.first, END), Weather(FAIR))
+    readings = forecaster._screened().readings
+    past = past_of(PARK, END - len(readings), readings, np.nan * readings.power, has_wind=False)
+    direct, median = alone.blend.weather, np.full(48, 0.6)
+    briefing = Briefer(direct.consensus, Weather(FAIR))(past, direct.usual)
+    right, wrong = (lean(past, direct.usual, briefing, Weather(x), median) for x in (VENDOR, in_mw))
+    truth = angle_of(METER.between(END, END + 48).power[:, 0] / RATED_KW)
+    assert np.abs(median + right - truth)[12:].mean() < 0.7 * np.abs(median - truth)[12:].mean()
+    assert right[0] == 0
+    assert np.abs(wrong).max() < 0.03

@@ -21,7 +21,8 @@ def read(tmp_path):
         summary = FileSummary()
         paths = [tmp_path / name for name in files]
         table = read_table(paths, ReadOptions(**flags), expected or Expected(), summary=summary)
-        rows = [(iso(time)[:16], *rest) for time, *rest in as_readings([table])]
+        readings = list(as_readings([table]))
+        rows = [(iso(time)[:16], *rest) for time, *rest, _ in readings]
         times, turbines, wind, power, direction, temperature = map(list, zip(*rows, strict=True))
         return SimpleNamespace(
             rows=rows,
@@ -31,6 +32,7 @@ def read(tmp_path):
             power=power,
             direction=direction,
             temperature=temperature,
+            max_kw=[reading.max_kw for reading in readings],
             step=summary.step_seconds,
             summary=str(summary),
         )
