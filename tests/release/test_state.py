@@ -66,3 +66,24 @@ def test_format_1_of_a_single_meter(site, unadapted):
     np.testing.assert_allclose(
         forecast.power_summary().mean[:, -1], said["power_kw"]["mean"], atol=40
     )
+
+
+def test_format_2(site):
+    """40 days of two hourly turbines with a set point and a night cap, and three sources."""
+    site.configure(Park(("T1", "T2"), (2000.0, 2000.0), 3600))
+    upkeep.restore(ROOT / "tests/fixtures/state-2.zip", site.folder / "state")
+    readings, end = site.stored(), START + 40 * 86400
+    assert (len(readings), {r.max_kw for r in readings}) == (2 * 40 * 24, {2000})
+    with site.store() as store:
+        stored = {(run.source, run.member) for run in runs.stored_runs(store.db, 0, end)}
+        assert stored == {("ensemble", "a"), ("ensemble", "b"), ("icon", ""), ("vendor", "")}
+        said = archive.recall(store.db, "forecast/park")
+        engine = Engine(load_config(site.config), store)
+        engine.follow_model_in_use()
+        assert engine.model.blend.worth().keys() == {"ensemble", "icon", "vendor"}
+        assert engine.model.plant.clock.rules
+        forecast = engine.forecast(end // 3600 - 1)
+    assert (forecast.model, list(forecast.reasons)) == (said["model"], said["reasons"])
+    np.testing.assert_allclose(
+        forecast.power_summary().mean[:, -1], said["power_kw"]["mean"], atol=80
+    )

@@ -141,7 +141,7 @@ class Site:
         self.daemon = None
         self.clients = []
 
-    def configure(self, park, url=None, clock="telemetry", **sections):
+    def configure(self, park, /, url=None, clock="telemetry", **sections):
         """Write the config. Keyword arguments hold further lines for the sections they name."""
         base = {
             "park": f'name = "hill"\nturbines = {json.dumps(park.turbines)}\n'
@@ -168,7 +168,7 @@ class Site:
         with self.store() as store:
             return list(store.readings(0, 2**40))
 
-    def with_model(self, fitted, url, live=50, **sections):
+    def with_model(self, fitted, url, /, live=50, **sections):
         """Store a fitted park up to its model's end, and return the next intervals' readings."""
         park, history, model = fitted
         config = self.configure(park, url, **sections)

@@ -63,7 +63,7 @@ class Blender:
                 blended += (1 - share) * (
                     self._blended(self._blend.telemetry, ranked, past)[0] - blended
                 )
-            keys = _keys(informed, rows, own, own, share)
+            keys = _keys(informed, past, rows, own, own, share)
         else:
             blended, _ = self._blended(self._blend.telemetry, ranked, past)
         target = placed(_calibrated(blended, corrections), keys)
@@ -76,7 +76,7 @@ class Blender:
             power, past = paths.power.mean(axis=1), power_past_of(past, readings, curves)
             ranked, scores = np.sort(power), np.broadcast_to(_scores(len(power.T)), power.shape)
             blended, share = self._blended(direct, ranked, past, corrections)
-            keys = _keys(direct, rows, own, placed(scores, power), share)
+            keys = _keys(direct, past, rows, own, placed(scores, power), share)
             target = placed(ranked + share * (blended - ranked), keys)
             follow_power(paths.power, power, target, paper.bounds.power)
         if corrections is not None:
@@ -102,14 +102,13 @@ class Blender:
 
 
 def _keys(
-    direct: DirectModel, rows: Ints | None, own: Floats, present: Floats, share: Floats
+    direct: DirectModel, past: Past, rows: Ints | None, own: Floats, present: Floats, share: Floats
 ) -> Floats:
     """What ranks the paths: their `present` scores give way to those of the learned errors."""
     if rows is None or direct.errors is None:
         return present
-    return np.asarray(
-        present + share * (dependence.path_scores(direct.errors[rows], own) - present)
-    )
+    stretches = dependence.as_rough_as_lately(direct.errors[rows], past, direct.roughness or np.nan)
+    return np.asarray(present + share * (dependence.path_scores(stretches, own) - present))
 
 
 def _calibrated(ranked: Floats, corrections: Corrections | None) -> Floats:

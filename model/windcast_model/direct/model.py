@@ -61,6 +61,7 @@ class DirectModel:
     features: tuple[str, ...] = ()  # the names of those of the weather
     reach: int | None = None  # the longest lead, in intervals, at which it mostly had weather
     errors: Floats | None = None  # see `dependence`
+    roughness: float | None = None  # the same
 
     def predict(self, past: Past, briefing: Briefing | None) -> tuple[Floats, Floats, Floats]:
         """From the past's end: quantiles (lead, level), weights, and the trust in the weather.
@@ -118,7 +119,10 @@ def fit_with_weather(
     measured = np.where(covered, past.inflow, np.nan)
     enough = np.isfinite(measured).sum() >= dependence.FEWEST_HORIZONS * past.park.horizon
     errors = dependence.error_record(expected, measured) if enough else None
-    return replace(model, consensus=agreed, errors=errors)
+    roughness = dependence.roughness(past.inflow)
+    return replace(
+        model, consensus=agreed, errors=errors, roughness=roughness if roughness > 0 else None
+    )
 
 
 def fit_direct(

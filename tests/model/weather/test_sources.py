@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
 
 from tests.support.parks import RATED_KW, power_curve, simulated_park, source_runs
 from windcast_model import training
@@ -142,3 +143,18 @@ def test_a_vendor_that_has_lately_been_right_is_followed_and_one_in_mw_does_no_h
     assert np.abs(median + right - truth)[12:].mean() < 0.7 * np.abs(median - truth)[12:].mean()
     assert right[0] == 0
     assert np.abs(wrong).max() < 0.03
+
+
+def test_paths_grow_smoother_when_the_park_has(alone):
+    smooth = replace(METER, power=uniform_filter1d(METER.power, 3, axis=0))
+    steps = [
+        np.mean(
+            [
+                np.abs(np.diff(f.power - f.power.mean(axis=2, keepdims=True), axis=0)).mean()
+                / f.power.std(axis=2).mean()
+                for f, _ in forecasts(alone, FAIR, history, after_days=24)
+            ]
+        )
+        for history in (smooth, METER)
+    ]
+    assert steps[0] < 0.92 * steps[1]

@@ -61,3 +61,10 @@ def test_turbines_of_different_types_get_their_own_rating():
     power = {"A": 2000, "B": 3000}
     tables = [pd.DataFrame({"turbine": name, "power": [kw] * 9}) for name, kw in power.items()]
     assert guess_rated_kw(tables) == power
+
+
+def test_a_set_point_is_read_only_from_its_own_name_or_a_flag(read):
+    rows = "\n2021-03-20 00:00,0.7,0.8\n2021-03-20 00:10,0.8,0.9\n"
+    assert read("time,power,max_kw" + rows).max_kw == [0.8, 0.9]
+    assert read("time,power,Power max" + rows).max_kw == [None, None]
+    assert read("time,power [MW],SP [MW]" + rows, max_kw_column="3").max_kw == [800, 900]
