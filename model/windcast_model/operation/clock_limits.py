@@ -21,6 +21,8 @@ CAPS = (0.05, 0.92)  # between which one is looked for
 LONGEST_HOURS = 18  # a stop that lasts longer is a breakdown
 NEWS_WEIGHT = 0.25  # of the latest day that could show the rule, in the share of days it held
 DOUBTFUL, CERTAIN = 0.4, 0.85  # shares at which its chance leaves 0, and reaches 1
+# A rule that has just been broken for this long is off for the night, and may be for good.
+BROKEN_HOURS, AFTER_A_BREAK = 1.5, 0.5
 FEWEST_DAYS, LEAST_PRECISION = 7, 0.7  # on which it must have been foreseen, and how well
 STOP_WINDS = np.array([*np.arange(4.5, 10.1, 0.5), 100])  # m/s, below which a stop may hold
 
@@ -139,8 +141,13 @@ def impose_clock(
     luck = rng.random(paths.power.shape[2])  # the same for all turbines and hours of a path
     for rule in clock.rules:
         held, (telling, hit) = rule.held.copy(), _evidence(park, seen, rule)
-        _follow(held, past, telling & is_news, hit)
-        holds = luck < np.interp(held[ahead], [DOUBTFUL, CERTAIN], [0, 1])[:, None]
+        said = _follow(held, past, telling & is_news, hit)
+        chance = np.interp(held[ahead], [DOUBTFUL, CERTAIN], [0, 1])
+        last_chances = hit[telling & (said > DOUBTFUL)][-max(park.steps(hours=BROKEN_HOURS), 2) :]
+        if len(last_chances) and not last_chances.any():
+            under_way = np.logical_and.accumulate(chance > 0)
+            chance *= np.where(under_way, 0, AFTER_A_BREAK)
+        holds = luck < chance[:, None]
         holds &= paths.wind[:, rule.turbine] < rule.below_wind
         power = paths.power[:, rule.turbine]
         np.minimum(power, rule.cap or standstill, out=power, where=holds)

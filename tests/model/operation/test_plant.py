@@ -123,6 +123,14 @@ def test_a_noise_cap_holds_at_night_by_local_time_also_when_the_clocks_change():
     assert above[~ahead].min() > 0.15
 
 
+def test_a_cap_that_does_not_hold_tonight_is_not_insisted_on():
+    night = is_night(FREE.first, len(FREE), "UTC")[:, None]
+    capped = replace(FREE, power=np.where(night, np.minimum(FREE.power, 400), FREE.power))
+    found = forecast(fit(capped), in_wind(capped, END - 4, END + 2), END + 2)
+    assert np.median(found.power[0]) > 1000
+    assert 0.05 < (found.power[24 * HOUR] > 430).mean() < 0.3
+
+
 def test_bat_stops_hold_in_light_wind_at_night_and_leave_the_day_alone(free_model):
     night = is_night(FREE.first, len(FREE), "UTC")[:, None]
     end = END + 5 * HOUR
