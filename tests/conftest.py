@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from tests.support.open_meteo import OpenMeteo
 from tests.support.parks import simulated_park
-from tests.support.processes import Mosquitto, Site
+from tests.support.processes import Mosquitto, Nats, Site
 from windcast_model import training
 
 # Tests run side by side, and spinning threads would slow them all down.
@@ -29,7 +29,11 @@ def fitted():
 
 @pytest.fixture
 def mosquitto(tmp_path):
-    broker = Mosquitto(tmp_path / "mosquitto")
+    """WINDCAST_TEST_BROKER=nats puts an independent broker in its place."""
+    kind = {"mosquitto": Mosquitto, "nats": Nats}[
+        os.environ.get("WINDCAST_TEST_BROKER", "mosquitto")
+    ]
+    broker = kind(tmp_path / "mosquitto")
     broker.start()
     yield broker
     broker.stop()

@@ -7,6 +7,7 @@ Times name the start of an interval, and are UTC unless they say otherwise. Weat
 `wind_direction`, `temperature`, `humidity` and `pressure`.
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from os import PathLike
@@ -24,12 +25,14 @@ from windcast.common.errors import InputError
 from windcast.inputs.history import frames
 from windcast.inputs.history.options import ReadOptions
 from windcast.inputs.history.reader import read_table
+from windcast.inputs.history.summary import FileSummary
 from windcast.inputs.known import known_plant
 from windcast.inputs.weather.tables import table_runs
 from windcast.storage.model_file import load_model, save_model
 from windcast_model import forecast, forecaster, training
 from windcast_model.arrays import Floats
 from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
+from windcast_model.park import History, Park
 from windcast_model.weather import Run, Weather
 from windcast_model.weather.runs import without_repeats
 from windcast_model.workers import on_threads
@@ -37,7 +40,10 @@ from windcast_model.workers import on_threads
 
 def read_history(*paths: str | PathLike[str], **flags: Any) -> pd.DataFrame:
     """Read history files as `windcast import` does, with its flags, such as `timezone="CET"`."""
-    table = read_table([Path(path) for path in paths], ReadOptions(**flags))
+    summary = FileSummary()
+    table = read_table([Path(path) for path in paths], ReadOptions(**flags), summary=summary)
+    for text in summary.warnings:
+        warnings.warn(text, stacklevel=2)
     if table["max_kw"].isna().all():
         table = table.drop(columns="max_kw")
     return table.assign(time=pd.to_datetime(table["time"], unit="s", utc=True))
@@ -72,7 +78,8 @@ def fit(
     cores: int = 1,
 ) -> Model:
     """Fit on all of the history; a year is best. The step is that of its times."""
-    table = frames.from_user(history)
+    table = frames.without_codes(frames.from_user(history), rated_kw)
+    frames.judge_physics(table, rated_kw)
     park = frames.park_of(table, rated_kw, None)
     readings, runs = frames.history_of(table, park), Weather(_runs(weather))
     known = known_plant(cut_out_ms, park_timezone)
@@ -149,7 +156,7 @@ class Forecaster:
         if method not in plan.METHODS:
             raise InputError(f"method is one of {plan.METHODS}")
         park = model._model.park
-        readings = frames.history_of(frames.from_user(history), park)
+        readings = _history_of(history, park)
         self._inner = forecaster.Forecaster(
             park, model._model, readings, Weather(_runs(weather)), method=method
         )
@@ -157,7 +164,7 @@ class Forecaster:
     def update(self, readings: pd.DataFrame, *, weather: pd.DataFrame | None = None) -> None:
         """Take the readings of one or more later intervals, and any new weather runs."""
         inner = self._inner
-        history = frames.history_of(frames.from_user(readings), inner.park)
+        history = _history_of(readings, inner.park)
         if history.first <= inner.origin:
             raise InputError("readings must be later than the origin; start a new Forecaster")
         if weather is not None:
@@ -210,12 +217,19 @@ def backtest(
         ramp_window,
         known_plant(cut_out_ms, park_timezone),
     )
-    table = frames.from_user(history)
+    table = frames.without_codes(frames.from_user(history), rated_kw)
+    frames.judge_physics(table, rated_kw)
     park = frames.park_of(table, rated_kw, None)
     readings = frames.history_of(table, park)
     planned, runs = plan.make_plan(park, readings, settings), Weather(_runs(weather))
     with on_cluster(scheduler) if scheduler else on_processes(cores) as workers:
         return Backtest(runner.run(planned, readings, runs, workers, lambda *_: None))
+
+
+def _history_of(readings: pd.DataFrame, park: Park) -> History:
+    """For a forecaster, which names live faults in its reasons rather than refuse them."""
+    ratings = dict(zip(park.turbines, park.rated_kw, strict=True))
+    return frames.history_of(frames.without_codes(frames.from_user(readings), ratings), park)
 
 
 def _runs(weather: pd.DataFrame | None) -> list[Run]:

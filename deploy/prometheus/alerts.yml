@@ -59,7 +59,7 @@ groups:
           summary: "Forecasts have been degraded or on the fallback for hours."
           action: "`windcast status` gives the reasons; at a new park, import history."
       - alert: WindcastSurprised
-        expr: max without (code) (windcast_forecast_reason{code=~"off_band|off_curve|flat_power|unusual_wind|unusual_weather|wrong_weather|plan_ignored"}) == 1
+        expr: max without (code) (windcast_forecast_reason{code=~"off_band|off_curve|flat_power|unusual_wind|unusual_weather|wrong_weather|plan_ignored|stamps"}) == 1
         for: 30m
         labels: {severity: warning}
         annotations:

@@ -5,9 +5,11 @@ import subprocess
 
 import pytest
 
+from tests.support.gateways import SPARKPLUG, sparkplug
 from tests.support.parks import readings_of, simulated_park
 from tests.support.processes import ROOT, Site, eventually, require
 from windcast.common.times import iso
+from windcast.service.check import check_broker
 
 PARK, HISTORY = simulated_park(1)
 READINGS = readings_of(PARK, HISTORY)
@@ -138,3 +140,16 @@ def test_tls_with_a_client_certificate_and_each_bad_certificate_named(site, mosq
     site.logged("client certificate")
     use("broker", "client")
     site.logged("connected to mqtts://")
+
+
+def test_the_shipped_acl_lets_sparkplug_through(site, mosquitto):
+    with_logins(mosquitto, ACL)
+    (site.folder / "password").write_text("s3cret")
+    login = 'username = "windcast"\npassword_file = "password"'
+    config = site.configure(PARK, mosquitto.url, mqtt=login, telemetry=SPARKPLUG)
+    gateway, lines = site.client(mosquitto, "gateway", "g"), []
+    for line in check_broker(config, 0.3):
+        lines.append(line)
+        if "listening" in line:
+            gateway.publish(*sparkplug("device birth")[0])
+    assert any("read as T1" in line for line in lines)

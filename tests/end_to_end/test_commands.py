@@ -37,6 +37,16 @@ def test_failures_have_their_exit_codes(site):
     assert "cannot reach the broker" in site.command("check", expect=1).stdout
 
 
+def test_an_export_that_is_the_stored_one_a_step_later_is_refused_until_that_is_settled(site):
+    park, history = simulated_park(1)
+    site.configure(park)
+    site.fill(readings := readings_of(park, history))
+    late = site.write_csv("late.csv", [r._replace(time=r.time + 600) for r in readings])
+    assert "--stamps end" in site.command("import", late, expect=2).stderr
+    assert "Stored 0 new" in site.command("import", late, "--stamps", "end").stdout
+    assert site.stored() == readings
+
+
 def test_an_export_goes_from_the_desk_into_the_store_with_the_same_flags(site):
     rows = "".join(f"20.07.2021 12:{minute}0;7,5;1,64\n" for minute in range(1, 5))
     (site.folder / "export.csv").write_text("Zeit;Wind;Leistung\n" + rows)

@@ -2,12 +2,12 @@
 
 import json
 from contextlib import contextmanager
-from queue import Queue
 from unittest.mock import patch
 
 from tests.support.processes import eventually
 from windcast.broker.link import Link
 from windcast.config import load_config
+from windcast.inputs.weather.poller import Poller
 from windcast.refit.supervisor import Supervisor
 from windcast.service.daemon import Daemon
 from windcast.service.metrics import Metrics
@@ -16,7 +16,7 @@ from windcast.service.metrics import Metrics
 class Loop:
     def __init__(self, config, store):
         self.store, self.metrics = store, Metrics(config)
-        self.daemon = Daemon(config, store, Link(config.mqtt, {}), self.metrics, Queue())
+        self.daemon = Daemon(config, store, Link(config.mqtt, {}), self.metrics, Poller(None, []))
 
     def next(self, name="forecast/park"):
         """Turn until a forecast goes out, and return one of its messages."""

@@ -14,7 +14,7 @@ class OpenMeteo(HTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/v1/forecast"
-        self.queries, self.reply = [], None
+        self.queries, self.reply, self.chunked = [], None, False
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
 
@@ -24,6 +24,8 @@ class Handler(BaseHTTPRequestHandler):
         self.server.queries.append(query)
         status, body = self.server.reply or (200, json.dumps(answer(query)))
         self.send_response(status)
+        if self.server.chunked:
+            self.send_header("Transfer-Encoding", "chunked")
         self.end_headers()
         self.wfile.write(body.encode())
 

@@ -82,6 +82,23 @@ class Mosquitto:
         self.process.wait()
 
 
+class Nats(Mosquitto):
+    """The NATS server, which speaks MQTT 3.1.1. Tests that configure Mosquitto are skipped."""
+
+    def start(self, settings=None):
+        if settings:
+            pytest.skip("this needs Mosquitto's settings")
+        (self.folder / "conf").write_text(
+            f'server_name: test\nlisten: "127.0.0.1:-1"\njetstream {{ store_dir: "{self.folder}" }}\n'
+            f'mqtt {{ listen: "127.0.0.1:{self.port}" }}\n'
+        )
+        with (self.folder / "log").open("ab") as log:
+            command = [require("nats-server"), "-c", self.folder / "conf"]
+            self.process = subprocess.Popen(command, stderr=log)
+        eventually(lambda: self.process.poll() is not None or accepts(self.port), "NATS")
+        assert self.process.poll() is None, (self.folder / "log").read_text()
+
+
 class Client:
     """Publishes, and keeps what the daemon says."""
 

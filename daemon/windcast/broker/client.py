@@ -1,7 +1,9 @@
 """A paho client for one connection, with the login and the certificates read afresh."""
 
 import os
+import socket
 import ssl
+from contextlib import suppress
 from pathlib import Path
 
 import paho.mqtt.client as paho
@@ -9,14 +11,13 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from windcast.broker.terms import SESSION_SECONDS, Terms
 from windcast.common.errors import InputError
 from windcast.common.secrets import read_secret
 from windcast.config.mqtt import MqttSection
 
-KEEPALIVE_SECONDS = 30
 CONNECT_SECONDS = 10
-SESSION_SECONDS = 30 * 86400  # for which an MQTT 5 broker keeps queueing for an absent daemon
-IN_FLIGHT = 200  # messages that may await their acknowledgement, in each direction
+IN_FLIGHT = 100  # messages that may await their acknowledgement, in each direction
 LARGEST_PACKET = 16 * 2**20  # an MQTT 5 broker drops what is larger, instead of sending it
 CREDENTIAL = "mqtt-password"  # systemd's LoadCredential= puts it in $CREDENTIALS_DIRECTORY
 
@@ -31,10 +32,12 @@ def new_client(settings: MqttSection, version: str, client_id: str, lasting: boo
         protocol=VERSIONS[version],
         reconnect_on_failure=False,
         manual_ack=lasting,
+        transport="websockets" if settings.websocket_path else "tcp",
     )
+    if settings.websocket_path:
+        client.ws_set_options(settings.websocket_path)
     client.connect_timeout = CONNECT_SECONDS
     client.max_inflight_messages_set(IN_FLIGHT)
-    client.suppress_exceptions = True  # else one would end the network thread without a word
     if settings.username:
         client.username_pw_set(settings.username, _password(settings))
     if settings.uses_tls:
@@ -42,16 +45,36 @@ def new_client(settings: MqttSection, version: str, client_id: str, lasting: boo
     return client
 
 
-def connect(client: paho.Client, settings: MqttSection, lasting: bool) -> None:
+def connect(client: paho.Client, settings: MqttSection, *, resume: bool, keep: bool) -> None:
+    """Whether to `resume` an earlier session, and to have the broker `keep` this one."""
     if client.protocol != VERSIONS["5"]:
-        client.connect(*settings.address, KEEPALIVE_SECONDS)
+        client.connect(*settings.address, settings.keepalive_seconds)
         return
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-    properties.SessionExpiryInterval = SESSION_SECONDS * lasting
+    properties.SessionExpiryInterval = SESSION_SECONDS * keep
     properties.ReceiveMaximum, properties.MaximumPacketSize = IN_FLIGHT, LARGEST_PACKET
     client.connect(
-        *settings.address, KEEPALIVE_SECONDS, clean_start=not lasting, properties=properties
+        *settings.address, settings.keepalive_seconds, clean_start=not resume, properties=properties
     )
+
+
+def follow(client: paho.Client, terms: Terms) -> None:
+    """Call this as soon as the broker has answered, before anything is published."""
+    # paho ignores Receive Maximum, and its public setter refuses on an open connection.
+    client._max_inflight_messages = min(terms.in_flight, IN_FLIGHT)
+    connection = client.socket()
+    if isinstance(plain := getattr(connection, "_socket", connection), socket.socket):
+        with suppress(OSError):
+            plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def disconnect(client: paho.Client, *, end_session: bool) -> None:
+    properties = None
+    if end_session and client.protocol == VERSIONS["5"]:
+        properties = Properties(PacketTypes.DISCONNECT)  # type: ignore[no-untyped-call]
+        properties.SessionExpiryInterval = 0
+    client.disconnect(properties=properties)  # before stopping the loop, which could hang otherwise
+    client.loop_stop()
 
 
 def _password(settings: MqttSection) -> str | None:
@@ -71,17 +94,3 @@ def _tls_context(settings: MqttSection) -> ssl.SSLContext:
     except OSError as error:
         raise InputError(f"cannot load the certificate in {setting}: {error}") from None
     return context
-
-
-def unreachable(settings: MqttSection, error: BaseException) -> str:
-    """Why a connection could not be made, and what to check."""
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"the certificate of {settings.url} is not trusted: {error.verify_message};"
-            " check mqtt.ca_file, the host's name and the clock"
-        )
-    if isinstance(error, ssl.SSLError):
-        return (
-            f"TLS with {settings.url} failed: {error.reason}; check the port and the certificates"
-        )
-    return f"cannot reach the broker at {settings.url}: {error}; check mqtt.url"

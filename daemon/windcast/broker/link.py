@@ -1,56 +1,36 @@
-"""The connection to the broker. Its callbacks run on paho's thread, and only queue and log.
+"""The link to the broker: one connection after another, and the cause whenever there is none."""
 
-Each connection has a client of its own. So an acknowledgement can never reach a later connection,
-where its id would mean another message, and nothing stale is sent again.
-"""
-
-import contextlib
 import logging
-import math
-import queue
 import secrets
-import socket
 import threading
 import time
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import paho.mqtt.client as paho
-from paho.mqtt.reasoncodes import ReasonCode
 
-from windcast.broker import client as clients
-from windcast.broker.client import CONNECT_SECONDS
+from windcast.broker import refusals
+from windcast.broker.client import CONNECT_SECONDS, VERSIONS
+from windcast.broker.connection import Connection, Wishes
+from windcast.broker.inbox import Inbox, Message
 from windcast.broker.outbox import Outbox
+from windcast.broker.terms import Terms
 from windcast.common.errors import WindcastError
-from windcast.common.fields import LARGEST_PAYLOAD
+from windcast.common.threads import Watched
 from windcast.config.mqtt import MqttSection
 
 log = logging.getLogger(__name__)
 
-INBOX_MESSAGES = 300  # when it is full, the socket is not read and the broker holds the rest
 RECONNECT_SECONDS = (0.5, 10)  # the first wait, which doubles, and the longest
+TEND_SECONDS = 0.1
+STUCK_SECONDS = 120  # in one attempt to connect
 STEADY_SECONDS = 30  # a connection that ends sooner was dropped
 SUSPICIOUS_DROPS = 3  # on end
 USUAL_LIMIT = 64_000  # bytes; a smaller message is never held back on a mere suspicion
-UNSUPPORTED_VERSION, SESSION_TAKEN_OVER = 132, 142
-
-
-@dataclass(frozen=True)
-class Message:
-    topic: str
-    payload: bytes  # for the daemon, cut just past the size limit
-    retained: bool
-    client: paho.Client
-    id: int
-    qos: int
-    arrived: float
 
 
 class Link:
-    """A connection that renews itself. With a `session` id, the broker queues for it while away."""
-
     def __init__(
         self,
         settings: MqttSection,
@@ -58,57 +38,74 @@ class Link:
         *,
         session: str | None = None,
         will: tuple[str, bytes] | None = None,
+        undated: str | None = None,
+        probing: bool = False,
     ) -> None:
-        """`filters` are the topic filters, each with its QoS."""
-        self._settings, self._filters, self._will = settings, filters, will
-        self._id, self._lasting = session or f"windcast-tool-{secrets.token_hex(4)}", bool(session)
-        self._inbox: queue.Queue[Message] = queue.Queue(INBOX_MESSAGES)
-        self._closing, self._answered, self._lost = (threading.Event() for _ in range(3))
-        self._thread = threading.Thread(target=self._keep_connected, name="mqtt", daemon=True)
+        """With a `session` id the broker queues for it while it is away. For the rest see `Wishes`.
+
+        A link that is `probing` asks for a session to learn the terms, and ends it on leaving.
+        """
+        client_id = session or f"windcast-tool-{secrets.token_hex(4)}"
+        lasting = bool(session)
+        self.wishes = Wishes(client_id, filters, lasting, lasting or probing, will, undated)
+        self._settings, self._inbox, self.outbox = settings, Inbox(), Outbox()
+        self._closing = threading.Event()
         self._sent: deque[paho.MQTTMessageInfo] = deque()
-        self._code: ReasonCode | None = None  # of the latest refusal or disconnection
-        self.outbox = Outbox()
-        self.client: paho.Client | None = None  # while connected
-        self.version = ""
-        self.subscribed_at: float | None = None  # by the monotonic clock
+        self.thread = Watched("mqtt", self._keep_connected, self._closing)
+        self.connection: Connection | None = None  # while there is one that was accepted
         self.problem: str | None = None
-        self.obsolete: Sequence[str] = ()  # filters that the session may still hold
+        self.dropped = 0  # messages at QoS 0 for which there was no room
+
+    @property
+    def client(self) -> paho.Client | None:
+        return connection.client if (connection := self.connection) else None
+
+    @property
+    def is_subscribed(self) -> bool:
+        return bool((connection := self.connection) and connection.subscribed_at)
+
+    @property
+    def terms(self) -> Terms:
+        return ((connection := self.connection) and connection.terms) or Terms()
+
+    @property
+    def version(self) -> str:
+        return connection.version if (connection := self.connection) else ""
 
     def __enter__(self) -> Self:
-        self._thread.start()
+        self.thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
-        self._lost.set()
-        self._thread.join(2)
+        if connection := self.connection:
+            connection.ended.set()
+        self.thread.join(2)
 
     def require_connection(self) -> None:
         """Wait for the first connection and its subscriptions, or say why there is none."""
         deadline = time.monotonic() + 3 * CONNECT_SECONDS
-        while self.subscribed_at is None and not self.problem and time.monotonic() < deadline:
+        while not (self.is_subscribed or self.problem) and time.monotonic() < deadline:
             time.sleep(0.01)
-        if self.problem or self.subscribed_at is None:
-            raise WindcastError(self.problem or f"{self._settings.url} does not answer as a broker")
+        if self.problem or not self.is_subscribed:
+            raise WindcastError(self.problem or refusals.unanswered(self._settings))
 
     def receive(self, timeout: float) -> list[Message]:
-        """The messages that are waiting; if there is none, wait up to `timeout` for the first."""
-        messages = []
-        with contextlib.suppress(queue.Empty):
-            messages.append(self._inbox.get(timeout=timeout))
-            while len(messages) < INBOX_MESSAGES:
-                messages.append(self._inbox.get_nowait())
-        return messages
+        return self._inbox.take(timeout)
 
     def acknowledge(self, messages: Sequence[Message]) -> None:
-        for message in messages:
-            if message.client is self.client:
-                message.client.ack(message.id, message.qos)
+        if connection := self.connection:
+            for message in messages:
+                connection.acknowledge(message)
 
     def flush(self) -> bool:
         """Send from the outbox, and tell whether there is nothing more to wait for."""
-        client = self.client
-        return client is None or self.outbox.flush(client)
+        if (connection := self.connection) is None or connection.terms is None:
+            return True
+        # Whoever reads "online" may count on being heard.
+        return bool(connection.subscribed_at) and self.outbox.flush(
+            connection.client, connection.terms
+        )
 
     def drain(self, timeout: float) -> None:
         deadline = time.monotonic() + timeout
@@ -120,7 +117,8 @@ class Link:
         try:
             if (client := self.client) is None:
                 raise RuntimeError
-            self._sent.extend(client.publish(topic, payload, 1) for topic, payload in messages)
+            qos = self.terms.qos
+            self._sent.extend(client.publish(topic, payload, qos) for topic, payload in messages)
             while len(self._sent) > unconfirmed:
                 self._sent[0].wait_for_publish(3 * CONNECT_SECONDS)
                 if not self._sent.popleft().is_published() or self.problem:
@@ -134,121 +132,109 @@ class Link:
         wait, drops = RECONNECT_SECONDS[0], 0
         while not self._closing.is_set():
             started = time.monotonic()
-            connected = self._try_versions()
-            if time.monotonic() - started > STEADY_SECONDS:
+            ended = self._try_versions()
+            if time.monotonic() - started > STEADY_SECONDS or (ended and ended.skipped):
                 wait, drops = RECONNECT_SECONDS[0], 0
-            drops = drops + 1 if connected else 0
-            if connected and not self._closing.is_set():
-                self._explain_loss(drops)
+            drops = drops + 1 if ended else 0
+            if ended and not self._closing.is_set():
+                self.on_problem(self._cause_of_loss(ended, drops))
             self._closing.wait(wait)
             wait = min(2 * wait, RECONNECT_SECONDS[1])
 
-    def _try_versions(self) -> bool:
-        """Return when the connection has ended, and tell whether there was one."""
-        settings = self._settings
-        for version in clients.VERSIONS if settings.version == "auto" else [settings.version]:
+    def _try_versions(self) -> Connection | None:
+        """Return a connection when it has ended, or None if there was none."""
+        settings, problem = self._settings, refusals.unanswered(self._settings)
+        for version in VERSIONS if settings.version == "auto" else [settings.version]:
             try:
-                if self._stay_connected(version):
-                    return True
+                connection = self._stay_connected(version)
+                while not connection.terms and self._has_lowered_will(connection):
+                    connection = self._stay_connected(version)
             except WindcastError as error:
-                return self._report(str(error))
+                problem = str(error)
+                break
             except (OSError, ValueError) as error:
-                return self._report(clients.unreachable(settings, error))
-            if self._answered.is_set() and self._code and self._code.value != UNSUPPORTED_VERSION:
-                advice = "check mqtt.username, and mqtt.password_file or the credential"
-                return self._report(f"{settings.url} refused the login: {self._code}; {advice}")
-        advice = "it may want a client certificate" if settings.uses_tls else "it may want TLS"
-        return self._report(
-            f"{settings.url} did not answer as a broker; {advice}, or another version"
-        )
-
-    def _stay_connected(self, version: str) -> bool:
-        client = clients.new_client(self._settings, version, self._id, self._lasting)
-        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
-        client.on_publish = self._on_publish
-        if self._will:
-            client.will_set(*self._will, qos=1, retain=True)
-        self._answered.clear()
-        self._lost.clear()
-        self._code, self.version = None, version
-        clients.connect(client, self._settings, self._lasting)
-        client.loop_start()
-        try:
-            deadline = time.monotonic() + CONNECT_SECONDS
-            while not self._closing.is_set() and not self._lost.wait(0.5):
-                network_runs = getattr(client, "_thread", True) is not None
-                if not network_runs or (self.client is None and time.monotonic() > deadline):
+                problem = refusals.unreachable(settings, error)
+                break
+            if connection.terms:
+                return connection
+            if connection.last_word:
+                problem = refusals.refused(settings, *connection.last_word)
+                if connection.last_word[0].value not in refusals.WRONG_VERSION:
                     break
-            return self.client is client
+        self.on_problem(problem)
+        return None
+
+    def _stay_connected(self, version: str) -> Connection:
+        self.thread.expect(STUCK_SECONDS)
+        connection = Connection(self._settings, version, self.wishes, self)
+        connection.open()
+        try:
+            while not (connection.ended.wait(TEND_SECONDS) or self._closing.is_set()):
+                self.thread.expect(STUCK_SECONDS)
+                if not connection.tend():
+                    break
         finally:
-            self.client = self.subscribed_at = None
-            client.disconnect()  # before stopping the loop, which could hang otherwise
-            client.loop_stop()
+            self.connection = None
+            connection.close()
+            self.connection = None  # it may have been accepted meanwhile
+        return connection
 
-    def _explain_loss(self, drops: int) -> None:
-        url, taken_over = self._settings.url, self._code and self._code.value == SESSION_TAKEN_OVER
-        size = self.outbox.largest_unconfirmed()
-        if drops >= SUSPICIOUS_DROPS and size > USUAL_LIMIT and not taken_over:
-            self.outbox.suspect(size)
-            self._report(f"{url} drops the connection at a message of {size} bytes")
-        elif drops >= SUSPICIOUS_DROPS or taken_over:
-            other = f", or else the broker does not take a message of {size} bytes" if size else ""
-            self._report(
-                f"{url} keeps dropping the connection: another client probably uses the client id"
-                f" {self._id!r} (see mqtt.client_id){other}"
-            )
+    def _has_lowered_will(self, refused: Connection) -> bool:
+        """A broker without QoS 1 or retained messages refuses a will that asks for them."""
+        code, wishes = refused.last_word and refused.last_word[0].value, self.wishes
+        if code == refusals.NO_QOS and wishes.will_qos:
+            wishes.will_qos = 0
+        elif code == refusals.NO_RETAIN and wishes.will_retained:
+            wishes.will_retained = False
         else:
-            self._report(f"lost the connection to {url}")
+            return False
+        return True
 
-    def _report(self, problem: str) -> bool:
-        if problem != self.problem and self._lasting:
-            log.error("%s", problem, extra={"kind": problem[-40:]})
-        self.problem = problem
-        return False
+    def _cause_of_loss(self, ended: Connection, drops: int) -> str:
+        url, size = self._settings.url, self.outbox.largest_unconfirmed()
+        code = ended.last_word and ended.last_word[0].value
+        clash = (
+            f"{url} keeps dropping the connection: another client probably uses the client id"
+            f" {self.wishes.client_id!r} (see mqtt.client_id)"
+        )
+        if code == refusals.SESSION_TAKEN_OVER:
+            return clash
+        suspicious = drops >= SUSPICIOUS_DROPS and not code
+        if (code == refusals.PACKET_TOO_LARGE and size) or (suspicious and size > USUAL_LIMIT):
+            self.outbox.suspect(size)
+            return f"{url} drops the connection at a message of {size} bytes"
+        if ended.last_word:
+            return f"{url} ended the connection: {refusals.denial(*ended.last_word)}"
+        if ended.skipped:
+            return f"connecting to {url} afresh, for the messages that there was no room for"
+        if suspicious:
+            other = f", or else the broker denies a topic, or a message of {size} bytes"
+            return clash + other * bool(size)
+        return f"lost the connection to {url}"
 
-    def _on_connect(
-        self, client: paho.Client, _: Any, __: Any, code: ReasonCode, told: Any
-    ) -> None:
-        self._code = code if code.is_failure else None
-        self._answered.set()
-        if code.is_failure:
-            return
-        if isinstance(connection := client.socket(), socket.socket):
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.outbox.stated_limit = getattr(told, "MaximumPacketSize", math.inf)
-        self.client, self.problem = client, None
-        if self._lasting:
-            log.info("connected to %s with MQTT %s", self._settings.url, self.version)
-        if self.obsolete:
-            client.unsubscribe(list(self.obsolete))
-        client.subscribe(list(self._filters.items()))
+    # What a connection reports, on paho's thread.
 
-    def _on_subscribe(self, _: Any, __: Any, ___: int, codes: list[ReasonCode], ____: Any) -> None:
-        for topic, code in zip(self._filters, codes, strict=False):
-            if code.is_failure:
-                self._report(f"the broker denied the subscription to {topic}; check its ACL")
-        self.subscribed_at = time.monotonic()
+    def on_connect(self, connection: Connection) -> None:
+        self.connection, self.problem = connection, None
+        if self.wishes.lasting:
+            log.info("connected to %s with MQTT %s", self._settings.url, connection.version)
 
-    def _on_publish(self, _: Any, __: Any, message_id: int, code: ReasonCode, ___: Any) -> None:
-        denial = f"the broker denied publishing to {self.outbox.topic_of(message_id) or 'a topic'}:"
-        if code.is_failure:
-            self._report(f"{denial} {code}; check its ACL")
-        elif self._lasting and self.problem and self.problem.startswith(denial):
+    def on_message(self, message: Message) -> bool:
+        had_room = self._inbox.put(message)
+        self.dropped += not (had_room or message.qos)
+        return had_room
+
+    def on_published(self, message_id: int, denial: str | None) -> None:
+        lead = f"the broker denied publishing to {self.outbox.topic_of(message_id) or 'a topic'}:"
+        if denial:
+            self.on_problem(f"{lead} {denial}")
+        elif self.wishes.lasting and self.problem and self.problem.startswith(lead):
             self.problem = None
 
-    def _on_disconnect(self, _: Any, __: Any, ___: Any, code: ReasonCode, ____: Any) -> None:
-        self._code = self._code or code
-        self._lost.set()
+    def on_problem(self, problem: str) -> None:
+        if problem != self.problem and self.wishes.lasting:
+            log.error("%s", problem, extra={"kind": problem[-40:]})
+        self.problem = problem
 
-    def _on_message(self, client: paho.Client, _: Any, raw: paho.MQTTMessage) -> None:
-        try:
-            topic = raw.topic
-        except UnicodeDecodeError:
-            topic = "(not UTF-8)"
-        payload = bytes(raw.payload[: LARGEST_PAYLOAD + 1] if self._lasting else raw.payload)
-        message = Message(topic, payload, raw.retain, client, raw.mid, raw.qos, time.time())
-        while not self._closing.is_set():
-            with contextlib.suppress(queue.Full):
-                self._inbox.put(message, timeout=0.1)
-                return
+    def on_failure(self) -> None:
+        self.thread.note_failure()

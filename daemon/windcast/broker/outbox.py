@@ -9,6 +9,8 @@ import time
 
 import paho.mqtt.client as paho
 
+from windcast.broker.terms import Terms
+
 log = logging.getLogger(__name__)
 
 SUSPICION_SECONDS = 3600
@@ -20,16 +22,15 @@ class Outbox:
         self._waiting: dict[str, None] = {}  # in order
         self._sending: dict[str, paho.MQTTMessageInfo] = {}
         self._client: paho.Client | None = None
-        self.stated_limit = math.inf  # in bytes; an MQTT 5 broker may give one
         self._suspected = (math.inf, 0.0)  # a size, and until when by the monotonic clock
 
     def suspect(self, size: int) -> None:
         """Hold messages of this size back for a while: one over the limit ends each connection."""
         self._suspected = size, time.monotonic() + SUSPICION_SECONDS
 
-    def _fits(self, topic: str, payload: bytes) -> bool:
+    def _fits(self, topic: str, payload: bytes, terms: Terms) -> bool:
         size, until = self._suspected
-        limit = min(self.stated_limit, size if time.monotonic() < until else math.inf)
+        limit = min(terms.largest_packet, size if time.monotonic() < until else math.inf)
         return len(payload) + len(topic.encode()) + 16 <= limit
 
     def put(self, topic: str, payload: bytes) -> None:
@@ -45,7 +46,7 @@ class Outbox:
         sizes = (len(self._latest[t]) for t, info in list(self._sending.items()) if not _done(info))
         return next(sizes, 0)
 
-    def flush(self, client: paho.Client) -> bool:
+    def flush(self, client: paho.Client, terms: Terms) -> bool:
         """Hand over what can be sent now, and tell whether the broker has confirmed everything."""
         if client is not self._client:  # the broker may have published the will, or lost it all
             self._client, self._sending, self._waiting = client, {}, dict.fromkeys(self._latest)
@@ -54,8 +55,8 @@ class Outbox:
         for topic in [topic for topic in self._waiting if topic not in sending]:
             del self._waiting[topic]
             payload = self._latest[topic]
-            if self._fits(topic, payload):
-                sending[topic] = client.publish(topic, payload, 1, retain=True)
+            if self._fits(topic, payload, terms):
+                sending[topic] = client.publish(topic, payload, terms.qos, terms.retains)
                 continue
             log.error(
                 "%s is not sent: the broker does not take %d bytes; raise its limit, or ask for"
@@ -63,7 +64,8 @@ class Outbox:
                 topic,
                 len(payload),
             )
-            sending[topic] = client.publish(topic, b"", 1, retain=True)  # no stale one stays
+            if terms.retains:  # so that no stale one stays
+                sending[topic] = client.publish(topic, b"", terms.qos, retain=True)
         return not self._waiting and not sending
 
 

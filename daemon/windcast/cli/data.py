@@ -46,6 +46,8 @@ def import_(
     from windcast.inputs.history.reader import read_chunks
     from windcast.inputs.history.tables import as_readings
     from windcast.inputs.weather.files import describe, read_weather
+    from windcast.storage.database import FILE_NAME
+    from windcast.storage.overlap import count_overwritten
     from windcast.storage.store import Store
 
     if not files and not weather:
@@ -55,15 +57,21 @@ def import_(
     with progress_bar("Reading" if dry_run else "Importing") as progress:
         tables = read_chunks(files or [], reading, expected, summary=summary, progress=progress)
         first = [next(tables)] if files else []  # now all is checked, and the store is untouched
-        outcome = "Stored nothing, as this is a dry run."
-        if not dry_run:
+        outcome, overwritten = "Stored nothing, as this is a dry run.", 0
+        if not dry_run or (settings.storage.directory / FILE_NAME).exists():
             with Store(settings.storage.directory, settings.layout) as store:
-                changed = store.import_all(as_readings(chain(first, tables) if files else []), runs)
-            outcome = f"Stored {changed:,} new or changed readings."
+                store.stage(as_readings(chain(first, tables) if files else []))
+                overwritten = count_overwritten(store.db)
+                if not dry_run:
+                    outcome = f"Stored {store.import_staged(runs):,} new or changed readings."
     if files:
         print_summary(summary)
     if runs:
         print_summary(describe(runs))
+    if overwritten:
+        print(
+            f"warning: {overwritten:,} readings differ in power from stored ones, and replace them"
+        )
     print(outcome)
 
 

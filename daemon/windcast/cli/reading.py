@@ -28,19 +28,27 @@ _FLAGS = {
     "wind_direction_column": ("COLUMN", "The wind direction's column, or none."),
     "temperature_column": ("COLUMN", "The outdoor temperature's column, or none."),
     "max_kw_column": ("COLUMN", "The column of the power's set point, or none."),
-    "power_unit": (None, "The unit of power."),
+    "power_unit": (None, "The unit of power, or of the energy of each row."),
     "wind_speed_unit": (None, "The unit of wind speed."),
     "temperature_unit": (None, "The unit of temperature."),
     "encoding": ("NAME", "The text's encoding, as utf-8 or cp1250."),
     "separator": ("CHAR", "What stands between cells: one character, tab or space."),
     "decimal": (None, "The decimal mark."),
+    "tag_column": ("COLUMN", "In a table with a row for each signal: the signal's name."),
+    "value_column": ("COLUMN", "In such a table: its value."),
+    "first_day": ("DATE", "The date of day 1, where days are numbered."),
+    "shift": ("DURATION", "Move all times, as 5min or -1h."),
+    "counter": (None, "Whether the power column is a counter of energy."),
+    "invert_power": (None, "Whether generation is written as negative."),
+    "missing_values": ("NUMBERS", "Further codes for a missing value, as -1,8888."),
     "sheet": ("NAME", "The one worksheet to read."),
 }
 
 
 def _parameter(name: str, kind: Any) -> inspect.Parameter:
     metavar, text = _FLAGS[name]
-    option = typer.Option(flag(name), metavar=metavar, help=text, case_sensitive=False)
+    spelling = f"{flag(name)}/{flag('no', name)}" if kind == bool | None else flag(name)
+    option = typer.Option(spelling, metavar=metavar, help=text, case_sensitive=False)
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
     )

@@ -29,6 +29,8 @@ def backfill(
     settings = load_config(config)
     if (service := settings.weather.open_meteo) is None:
         raise InputError(f"{config} needs [weather.open_meteo], with latitude and longitude")
+    for text in open_meteo.mixed_models(settings.weather):
+        print(f"warning: {text}")
     until = int(time.time())
     start, near = until - days * 86400, open_meteo.BACKFILL_EVERY_HOURS * 3600
     with Store(settings.storage.directory, settings.layout) as store:

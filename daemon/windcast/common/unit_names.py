@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-PowerUnit = Literal["W", "kW", "MW"]
+PowerUnit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]  # the last are energy for each value
 SpeedUnit = Literal["m/s", "km/h", "mph", "knots"]
 TemperatureUnit = Literal["C", "F", "K"]
 StampPosition = Literal["start", "end"]  # of the interval that a time names

@@ -8,6 +8,8 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 
 from windcast.config.base import LocalPath, Name, Section
 
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+
 
 def _check_topic(topic: str) -> str:
     if not 0 < len(topic) <= 500 or not topic.isprintable() or re.search(r"[+#{}]|^\$", topic):
@@ -56,6 +58,7 @@ class MqttSection(Section):
     ca_file: LocalPath | None = None
     cert_file: LocalPath | None = None
     key_file: LocalPath | None = None
+    keepalive_seconds: int = Field(30, ge=5, le=1200)
     largest_message_kb: int = Field(128, ge=64, le=250_000)
     prefix: Annotated[str, AfterValidator(_check_topic)] = "windcast"
     topics: TopicsSection = TopicsSection()
@@ -66,15 +69,20 @@ class MqttSection(Section):
         if "@" in url:
             raise ValueError("must not hold a login; use mqtt.username and mqtt.password_file")
         parts = urlsplit(url)
-        known = parts.scheme in ("mqtt", "mqtts")
-        if not known or not parts.hostname or parts.path.strip("/") or parts.port == 0:
-            raise ValueError("must look like mqtt://host:1883, or mqtts://host:8883 for TLS")
+        has_path = parts.path.strip("/") and not parts.scheme.startswith("ws")
+        if parts.scheme not in _PORTS or not parts.hostname or has_path or parts.port == 0:
+            raise ValueError(
+                "must look like mqtt://host:1883, or mqtts://host:8883 for TLS; for WebSockets,"
+                " ws://host/mqtt or wss://host/mqtt"
+            )
+        if parts.scheme.startswith("ws") and not re.fullmatch(r"[!-~]+", url):
+            raise ValueError("must hold no spaces or special letters; percent-encode them")
         return url
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if (self.ca_file or self.cert_file) and not self.uses_tls:
-            raise ValueError("certificates need a url that starts with mqtts://")
+            raise ValueError("certificates need a url that starts with mqtts:// or wss://")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")
         if self.password_file and not self.username:
@@ -83,9 +91,15 @@ class MqttSection(Section):
 
     @property
     def uses_tls(self) -> bool:
-        return urlsplit(self.url).scheme == "mqtts"
+        return urlsplit(self.url).scheme in ("mqtts", "wss")
+
+    @property
+    def websocket_path(self) -> str | None:
+        parts = urlsplit(self.url)
+        path = (parts.path or "/mqtt") + (f"?{parts.query}" if parts.query else "")
+        return path if parts.scheme.startswith("ws") else None
 
     @property
     def address(self) -> tuple[str, int]:
         parts = urlsplit(self.url)
-        return str(parts.hostname), parts.port or (8883 if self.uses_tls else 1883)
+        return str(parts.hostname), parts.port or _PORTS[parts.scheme]

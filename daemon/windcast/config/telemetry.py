@@ -47,6 +47,7 @@ class TelemetrySection(Section):
     good_quality: list[bool | int | str] = Field([True, 192, "good"], min_length=1)
 
     power_unit: PowerUnit = "kW"
+    invert_power: bool = False  # generation is written as negative
     wind_speed_unit: SpeedUnit = "m/s"
     temperature_unit: TemperatureUnit = "C"
     missing_values: list[float] = Field(default_factory=list)

@@ -75,6 +75,8 @@ class Config(Section):
                 raise ValueError(f"telemetry.turbines maps {quoted(source)} to an unknown turbine")
         if (telemetry.sample_seconds or 0) > self.layout.step_seconds:
             raise ValueError("telemetry.sample_seconds must not exceed park.step_minutes")
+        if telemetry.power_unit.endswith("h") and telemetry.holds_values:
+            raise ValueError("values that are sent on change cover no time, and so hold no energy")
         if (
             telemetry.format == "value"
             and self.mqtt.topics.telemetry

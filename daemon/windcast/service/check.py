@@ -5,20 +5,22 @@ import time
 from collections.abc import Iterator
 from itertools import groupby
 
-import numpy as np
-
-from windcast.broker.link import Link, Message
+from windcast.broker.inbox import Message
+from windcast.broker.link import Link
 from windcast.broker.topics import Topics
 from windcast.common.errors import WindcastError, quoted
 from windcast.common.fields import RejectedError
 from windcast.common.times import iso
 from windcast.config import Config
+from windcast.inputs import physics
 from windcast.inputs.plans import parse_plan
 from windcast.inputs.telemetry.decoder import Decoder, Sample
-from windcast.inputs.telemetry.unit_check import power_unit_doubt
+from windcast.inputs.telemetry.point import Doubt
+from windcast.inputs.telemetry.unit_check import live_doubt
 from windcast.inputs.weather.messages import decode_runs
+from windcast.inputs.weather.open_meteo import mixed_models
 from windcast.refit.job import newest_end
-from windcast.service.intake import subscriptions
+from windcast.service import delivery
 from windcast.storage.model_file import load_model
 from windcast.storage.model_folder import ModelFolder
 from windcast.storage.store import Store
@@ -27,6 +29,7 @@ from windcast_model.weather.feeds import source_label
 
 MOST_SHOWN = 20  # messages, and readings of one message
 MOST_SAMPLES = 100_000
+JUDGED_DAYS = 7  # of the stored readings
 _UNITS = {
     "wind_speed": "m/s",
     "power": "kW",
@@ -42,12 +45,21 @@ def check_storage(config: Config) -> Iterator[str]:
         end = newest_end(store)
         first = end - config.refit.window_days * park.per_day
         days = store.intervals_with_power(first, end) / park.per_day
+        recent = store.history(end - JUDGED_DAYS * park.per_day, end)
     try:
         tempfile.TemporaryFile(dir=directory).close()
     except OSError as error:
         raise WindcastError(f"cannot write to {directory}: {error.strerror}") from None
     until = f" until {iso(end * park.step_seconds)}" if days else ""
     yield f"ok    storage: {days:.1f} days of readings{until} in {directory}"
+    for k, (name, rated) in enumerate(zip(park.turbines, park.rated_kw, strict=True)):
+        kw, wind = recent.power[:, k], recent.wind_speed[:, k]
+        if finding := physics.judge(physics.Signals(kw, wind, rated, park.step_seconds / 3600)):
+            yield (
+                f"note  the stored power of {name} {finding.text}. If that is wrong, take it back"
+                f" with `windcast forget`; for live readings, {physics.cure_by_config(finding)}"
+            )
+    yield from (f"note  {text}" for text in mixed_models(config.weather))
     folder = ModelFolder(directory)
     if model_id := folder.current():
         yield f"ok    model: {load_model(folder.path(model_id)).id}"
@@ -59,42 +71,66 @@ def check_broker(config: Config, seconds: float) -> Iterator[str]:
     """Listens under a client id of its own, which leaves a running daemon's session alone."""
     with Store(config.storage.directory, config.layout) as store:
         decoder = Decoder(config, store.meta.sparkplug)
-    count = refused = 0
+    with Link(config.mqtt, {}, probing=True) as probe:
+        probe.require_connection()
+        version, terms = probe.version, probe.terms
+    yield f"ok    broker: {config.mqtt.url} with MQTT {version}"
+    yield from (f"note  {risk}" for risk in delivery.risks(config, terms))
+    topics, count, refused, heard = Topics(config), 0, 0, False
     seen: list[Sample] = []
-    with Link(config.mqtt, subscriptions(config)) as link:
+    with Link(config.mqtt, delivery.subscriptions(config)) as link:
         link.require_connection()
-        topic = Topics(config).telemetry_filter
-        yield f"ok    broker: {config.mqtt.url} with MQTT {link.version}; listening to {topic}"
+        yield f"      listening to {topics.telemetry_filter} for {seconds:g} s"
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             for message in link.receive(0.1):
                 lines, samples, fault = _read(config, decoder, message)
                 count, refused = count + 1, refused + (fault is not None)
                 seen += samples[: MOST_SAMPLES - len(seen)]
+                if message.topic not in (topics.weather, topics.availability):
+                    heard = True
+                    if message.qos < min(delivery.telemetry_qos(config), terms.qos):
+                        decoder.doubts[Doubt.QOS_0] = delivery.GATEWAY_AT_QOS_0
                 if count <= MOST_SHOWN:
-                    text = quoted(message.payload.decode(errors="replace"), 200)
-                    yield f"      {quoted(message.topic, 120)} {text}"
-                    lines += [f"refused ({fault.reason}): {fault}"] if fault else []
-                    yield from (
-                        f"        {line}" for line in lines or ["holds none of telemetry.signals"]
-                    )
-    if not count:
-        step = config.layout.step_seconds
-        yield f"note  no message in {seconds:g} s; --listen {step} waits a whole interval"
-        return
-    yield f"{'note' if refused else 'ok  '}  {count} messages, {refused} of them refused"
+                    yield from _shown(message, lines, fault)
+    if count:
+        yield f"{'note' if refused else 'ok  '}  {count} messages, {refused} of them refused"
+    yield from _verdict(config, seen, decoder.doubts) if heard else _silence(config, seconds)
+
+
+def _shown(message: Message, lines: list[str], fault: RejectedError | None) -> Iterator[str]:
+    text = message.payload.decode(errors="replace")
+    yield f"      {quoted(message.topic, 120)} {quoted(text, 200)}"
+    lines += [f"refused ({fault.reason}): {fault}"] if fault else []
+    yield from (f"        {line}" for line in lines or ["holds none of telemetry.signals"])
+
+
+def _silence(config: Config, seconds: float) -> Iterator[str]:
+    step, topic = config.layout.step_seconds, Topics(config).telemetry_filter
+    text = (
+        f"no message of telemetry in {seconds:g} s. Mosquitto grants a forbidden subscription and"
+        f" sends nothing, so check that the ACL lets this user read {topic}"
+    )
+    if seconds >= step:
+        raise WindcastError(f"{text}, and that the gateway sends there")
+    yield f"note  {text}; --listen {step} waits a whole interval"
+
+
+def _verdict(config: Config, seen: list[Sample], doubts: dict[Doubt, str]) -> Iterator[str]:
     powered = {sample.turbine for sample in seen if sample.quantity == "power"}
     if unheard := [name for name in config.park.turbines if name not in powered]:
         yield f"note  no power was read for {quoted(unheard, 200)}"
+    yield from (f"note  {text}" for kind, text in doubts.items() if kind is not Doubt.EARLY)
+    faults = [doubts[Doubt.EARLY]] if Doubt.EARLY in doubts else []
     for name in sorted(powered):
-        wind, power = (
-            np.array([s.value for s in seen if (s.turbine, s.quantity) == (name, quantity)], float)
-            for quantity in ("wind_speed", "power")
-        )
-        if doubt := power_unit_doubt(
-            power, wind, config.park.rated_kw[name], config.telemetry.power_unit
-        ):
-            raise WindcastError(f"{name}: {doubt}")
+        if found := live_doubt(config, name, [sample for sample in seen if sample.turbine == name]):
+            text, is_certain = found
+            if is_certain:
+                faults.append(f"{name}: {text}")
+            else:
+                yield f"note  {name}: {text}"
+    if faults:
+        raise WindcastError(faults[0])
 
 
 def _read(

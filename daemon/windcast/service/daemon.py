@@ -4,13 +4,16 @@ import logging
 import statistics
 import threading
 import time
+from functools import partial
 
 from windcast.broker.link import Link
+from windcast.common.threads import Watched
 from windcast.common.times import iso
 from windcast.config import Config
-from windcast.inputs.weather.poller import Fetched
+from windcast.inputs.weather.poller import Poller
 from windcast.refit.supervisor import Supervisor
 from windcast.service.clock import ParkClock
+from windcast.service.delivery import DeliveryWatch
 from windcast.service.engine import Engine
 from windcast.service.intake import Intake
 from windcast.service.metrics import Metrics
@@ -33,14 +36,18 @@ UPKEEP_SECONDS = 0.1  # at least, between looks at the refit and the status
 OLD_MODEL_DAYS = 14  # past its due refit
 
 
+def _is_up(thread: Watched) -> bool:
+    return thread.trouble is None
+
+
 class Daemon:
     def __init__(
-        self, config: Config, store: Store, link: Link, metrics: Metrics, fetched: Fetched
+        self, config: Config, store: Store, link: Link, metrics: Metrics, poller: Poller
     ) -> None:
         self._config, self._store, self._link, self._metrics = config, store, link, metrics
         self._park = config.layout
         self._clock = ParkClock(config)
-        self._intake = Intake(config, link, store, self._clock, metrics, fetched)
+        self._intake = Intake(config, link, store, self._clock, metrics, poller.results)
         self._pacer = Pacer()
         self._engine = Engine(config, store)
         self._publisher = Publisher(config, store, link, self._clock, metrics)
@@ -48,12 +55,17 @@ class Daemon:
         self._notifier = Notifier()
         self._reporter = Reporter(config, store, link, metrics, self._notifier)
         self._silence = SilenceWatch(config, link)
+        self._delivery = DeliveryWatch(config, link, metrics, ran_before=bool(store.meta.origin))
+        self._threads = [link.thread, *filter(None, [poller.thread])]
         self._health = StoreHealth(metrics)
         self._imports = self._other_changes = -1  # the store's counts when last looked at
         self._received = False  # whether the latest turn had messages to store
         self._last_upkeep = 0.0
         self._last_turn = time.monotonic()
         metrics.ready.set_function(lambda: not self._obstacles())
+        metrics.connected.set_function(lambda: link.connection is not None)
+        for thread in self._threads:
+            metrics.threads.labels(thread.name).set_function(partial(_is_up, thread))
         metrics.refit_running.set_function(lambda: self._supervisor.running)
 
     def run(self, stop: threading.Event) -> None:
@@ -104,6 +116,7 @@ class Daemon:
         patience = PAUSE_SECONDS if self._pacer.is_waiting else IDLE_SECONDS
         self._received = self._intake.receive(patience)
         self._clock.read(time.time(), time.monotonic())
+        self._delivery.watch()
 
     def _store_received(self) -> None:
         self._follow_commands()
@@ -151,6 +164,8 @@ class Daemon:
             troubles.append("store: new readings cannot be stored")
         if self._clock.is_behind:
             troubles.append("clock: the system clock is behind the readings")
+        if self._intake.gets_early_means:
+            troubles.append('stamps: means come before their interval is over; set stamps = "end"')
         days = OLD_MODEL_DAYS + self._config.refit.every_hours / 24
         if model and origin - model.end > days * self._park.per_day:
             troubles.append(
@@ -178,8 +193,10 @@ class Daemon:
             self._supervisor.tick(origin, model_id, self._engine.notes, time.monotonic())
 
     def _obstacles(self) -> list[str]:
-        found = [problem for problem in (self._health.problem, self._link.problem) if problem]
-        if self._link.subscribed_at is None and not self._link.problem:
+        problems = [self._health.problem, self._link.problem, self._delivery.trouble]
+        problems += [thread.trouble for thread in self._threads]
+        found = [problem for problem in problems if problem]
+        if not self._link.is_subscribed and not self._link.problem:
             found.append("not connected to the broker")
         if not self._publisher.latest:
             found.append("no forecast yet: waiting for the first interval to close")

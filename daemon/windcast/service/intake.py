@@ -1,9 +1,12 @@
 """Messages in: decode, store, and only then acknowledge."""
 
 import logging
+import math
+import time
 from dataclasses import dataclass, field
 
-from windcast.broker.link import Link, Message
+from windcast.broker.inbox import Message
+from windcast.broker.link import Link
 from windcast.broker.topics import Topics
 from windcast.common.errors import InputError, quoted
 from windcast.common.fields import Reason, RejectedError
@@ -12,9 +15,11 @@ from windcast.config import Config
 from windcast.inputs.plans import parse_plan
 from windcast.inputs.telemetry.averaging import Averager, whole_readings
 from windcast.inputs.telemetry.decoder import Decoder, Sample
+from windcast.inputs.telemetry.point import Doubt
 from windcast.inputs.weather.messages import Delivery, decode_runs
 from windcast.inputs.weather.poller import Fetched
 from windcast.service.clock import ParkClock
+from windcast.service.delivery import GATEWAY_AT_QOS_0, telemetry_qos
 from windcast.service.metrics import Metrics
 from windcast.storage.limits import take_message
 from windcast.storage.runs import add_runs
@@ -24,6 +29,8 @@ from windcast_model.weather import Run
 
 log = logging.getLogger(__name__)
 
+DOUBT_EVERY_SECONDS = 6 * 3600  # between two warnings of one kind
+EARLY_INTERVALS = 2  # for which a mean that came too early casts doubt on the forecasts
 MOST_SAMPLES = 20_000  # in one transaction; further messages wait for the next
 
 
@@ -43,13 +50,6 @@ class Taken:
     runs: list[Run]
 
 
-def subscriptions(config: Config) -> dict[str, int]:
-    """At QoS 0 the broker keeps no backlog, which would be wrong for values without a time."""
-    topics = Topics(config)
-    telemetry = {topics.telemetry_filter: 0 if config.telemetry.by_arrival else 1}
-    return telemetry | {topics.weather: 1, topics.availability: 1}
-
-
 class Intake:
     def __init__(
         self,
@@ -63,11 +63,19 @@ class Intake:
         self._config, self._link, self._store, self._clock = config, link, store, clock
         self._metrics, self._fetched, self._topics = metrics, fetched, Topics(config)
         self._decoder = Decoder(config, store.meta.sparkplug)
+        self._telemetry_qos = telemetry_qos(config)
         self._averager = Averager(config, store)
         self._unread: list[Message] = []
         self._batch = _Batch()
         self._client: object = None
+        self._source: object = None  # of the last message: its client, and whether it was queued
+        self._doubted: dict[Doubt, float] = {}  # when each was last logged, by the monotonic clock
+        self._early_at = -math.inf
         self._echoed = self._heard = False
+
+    @property
+    def gets_early_means(self) -> bool:
+        return time.monotonic() - self._early_at < EARLY_INTERVALS * self._store.park.step_seconds
 
     def heard(self) -> tuple[bool, bool]:
         """Whether the daemon's own status, and any telemetry, have come since the last call."""
@@ -87,6 +95,8 @@ class Intake:
             self._client, batch.after_a_break = self._link.client, True
         while self._unread and len(batch.samples) < MOST_SAMPLES:
             self._read(self._unread.pop())
+        self._log_doubts()
+        self._ask_for_rebirths()
         while not self._fetched.empty():
             if runs := self._fetched.get():
                 batch.weather.append(Delivery(runs, dated=False))
@@ -125,11 +135,26 @@ class Intake:
         self._batch = _Batch()
         self._metrics.readings.inc(len(taken.changed))
         if sparkplug:
-            for request in sparkplug.requests if self._config.telemetry.request_rebirth else ():
-                if client := self._link.client:
-                    client.publish(*request)
-            sparkplug.changed, sparkplug.requests = False, []
+            sparkplug.changed = False
         return taken
+
+    def _ask_for_rebirths(self) -> None:
+        if (sparkplug := self._decoder.sparkplug) and self._link.is_subscribed:
+            requests, sparkplug.requests = dict(sparkplug.requests), []
+            if (client := self._link.client) and self._config.telemetry.request_rebirth:
+                for topic, payload in requests.items():
+                    client.publish(topic, payload)
+
+    def _log_doubts(self) -> None:
+        now, doubts = time.monotonic(), self._decoder.doubts
+        for kind, text in doubts.items():
+            self._metrics.doubts.labels(kind).inc()
+            if now - self._doubted.get(kind, -math.inf) > DOUBT_EVERY_SECONDS:
+                self._doubted[kind] = now
+                log.warning("%s", text, extra={"kind": kind})
+        if Doubt.EARLY in doubts:
+            self._early_at = now
+        doubts.clear()
 
     def _add_weather(self, deliveries: list[Delivery]) -> list[Run]:
         added = []
@@ -141,9 +166,19 @@ class Intake:
                 log.warning("refused a weather run: %s", error)
         return added
 
+    def _note_source(self, message: Message) -> None:
+        """There is a break before a connection's backlog, and another after it.
+
+        The daemon's own status is the first message after that, even if the park is silent.
+        """
+        source, self._source = self._source, (message.client, message.queued)
+        if source != self._source and self._decoder.sparkplug:
+            self._decoder.sparkplug.note_break()
+
     def _read(self, message: Message) -> None:
         batch, topics, clock = self._batch, self._topics, self._clock
         batch.messages.append(message)
+        self._note_source(message)
         if message.topic == topics.status:
             self._echoed |= not message.retained
             return
@@ -158,10 +193,12 @@ class Intake:
             elif message.topic == topics.availability:
                 batch.plans.append((message, parse_plan(message.payload, self._store.park)))
             else:
+                if message.qos < self._telemetry_qos and self._link.terms.qos:
+                    self._decoder.doubts[Doubt.QOS_0] = GATEWAY_AT_QOS_0
                 samples, fault = self._decoder.decode(
                     message.topic,
                     message.payload,
-                    retained=message.retained,
+                    retained=message.retained or message.queued,
                     now=message.arrived,
                     latest=clock.latest,
                 )

@@ -16,23 +16,17 @@ from prometheus_client import (
 from windcast.common.fields import Reason
 from windcast.common.version import __version__
 from windcast.config import Config
+from windcast.inputs.telemetry.point import Doubt
 from windcast.outputs.sources import SourceState
 from windcast.refit.supervisor import REFIT_RESULTS
 from windcast_model.forecast import Mode
 from windcast_model.weather.feeds import source_label
 
 REASON_CODES = (
-    *(
-        "no_model",
-        "silent",
-        "bad_power",
-        "bad_wind",
-        "new_turbine",
-        "weather_late",
-        "weather_short",
-    ),
-    *("off_band", "off_curve", "flat_power", "unusual_wind", "unusual_weather", "wrong_weather"),
-    *("plan_ignored", "old_model", "store", "clock"),
+    *("no_model", "silent", "bad_power", "bad_wind", "new_turbine"),
+    *("weather_late", "weather_short", "unusual_weather", "wrong_weather"),
+    *("off_band", "off_curve", "flat_power", "unusual_wind", "plan_ignored"),
+    *("old_model", "store", "clock", "stamps"),
 )
 
 
@@ -50,6 +44,11 @@ class Metrics:
         self.connected = self._gauge("broker_connected", "1 while connected to the broker.")
         self.messages = self._counter("messages_received", "Messages taken from the broker.")
         self.rejected = self._counter("messages_rejected", "Messages refused.", "reason")
+        self.dropped = self._counter("messages_dropped", "Lost at QoS 0, for lack of room.")
+        self.session = self._gauge("broker_session_seconds", "For which the broker will queue.")
+        self.sessions_lost = self._counter("broker_sessions_lost", "Sessions that it did not keep.")
+        self.doubts = self._counter("telemetry_doubts", "Signs of a gateway's fault.", "kind")
+        self.threads = self._gauge("thread_up", "1 while the thread works.", "thread")
         self.readings = self._counter("readings_stored", "Readings that changed the store.")
         self.store_errors = self._counter("store_errors", "Failed uses of the store.")
         self.last_reading = self._gauge(
@@ -112,7 +111,8 @@ class Metrics:
         for result in REFIT_RESULTS:
             self.refits.labels(result)
         self.show_reasons([])
-        self.connected.set(0)
+        for kind in Doubt:
+            self.doubts.labels(kind)
 
     def show_reasons(self, reasons: Sequence[str]) -> None:
         given = {reason.partition(":")[0] for reason in reasons}

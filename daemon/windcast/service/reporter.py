@@ -40,7 +40,6 @@ class Reporter:
 
     def set_gauges(self, model: Model | None, newest: Mapping[str, int]) -> None:
         metrics, park = self._metrics, self._config.layout
-        metrics.connected.set(self._link.client is not None)
         metrics.model_end.set(model.end * park.step_seconds if model else math.nan)
         for turbine in park.turbines:
             interval = newest.get(turbine, math.nan)

@@ -8,10 +8,10 @@ from windcast.broker.link import Link
 from windcast.broker.topics import Topics
 from windcast.common.version import __version__
 from windcast.config import Config
-from windcast.inputs.weather.open_meteo import requests
-from windcast.inputs.weather.poller import polling
+from windcast.inputs.weather.open_meteo import mixed_models, requests
+from windcast.inputs.weather.poller import Poller
 from windcast.service.daemon import Daemon
-from windcast.service.intake import subscriptions
+from windcast.service.delivery import subscriptions
 from windcast.service.metrics import Metrics
 from windcast.service.reporter import offline_status
 from windcast.storage.store import Store
@@ -29,18 +29,19 @@ def run(config: Config, stop: threading.Event) -> None:
     topics, metrics = Topics(config), Metrics(config)
     filters = subscriptions(config) | {topics.status: 0}
     will = topics.status, offline_status(config, "connection lost")
-    link = Link(config.mqtt, filters, session=config.session_id, will=will)
+    undated = topics.telemetry_filter if config.telemetry.by_arrival else None
+    link = Link(config.mqtt, filters, session=config.session_id, will=will, undated=undated)
     with ExitStack() as stack:
         stack.enter_context(sole_user(config.storage.directory))
         store = stack.enter_context(Store(config.storage.directory, config.layout))
         # The session at the broker keeps the filters of earlier configs.
         earlier = store.meta.filters
-        link.obsolete = [topic for topic in earlier if topic not in filters]
+        obsolete = link.wishes.obsolete = [topic for topic in earlier if topic not in filters]
         if not filters.keys() <= set(earlier):
-            store.meta.filters = [*link.obsolete[-MOST_OBSOLETE_FILTERS:], *filters]
+            store.meta.filters = [*obsolete[-MOST_OBSOLETE_FILTERS:], *filters]
         wanted = requests(config.weather, had_unnamed=bool(store.meta.had_unnamed_weather))
-        fetched = stack.enter_context(polling(config.weather.open_meteo, wanted))
-        daemon = Daemon(config, store, link, metrics, fetched)
+        poller = stack.enter_context(Poller(config.weather.open_meteo, wanted))
+        daemon = Daemon(config, store, link, metrics, poller)
         store.db.wait_for_writers(seconds=2)  # an import must not hold up the loop
         stack.enter_context(
             serving(config.http.address, routes(config, daemon.snapshot, metrics.registry))
@@ -52,6 +53,8 @@ def run(config: Config, stop: threading.Event) -> None:
             config.clock.source,
             config.http.listen,
         )
+        for text in mixed_models(config.weather):
+            log.warning("%s", text)
         stack.enter_context(link)
         daemon.run(stop)
     log.info("stopped")

@@ -25,7 +25,7 @@ class StoreHealth:
             self.failures += 1
             self._metrics.store_errors.inc()
             if str(error) != self.problem:
-                log.error("%s; messages stay with the broker until that is mended", error)
+                log.error("%s; messages at QoS 1 stay with the broker until that is mended", error)
             self.problem = str(error)
 
     def note_recovery(self) -> None:

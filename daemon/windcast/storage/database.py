@@ -11,6 +11,7 @@ from windcast.common.errors import WindcastError
 
 FILE_NAME = "windcast.sqlite"
 APPLICATION_ID = 0x57434153
+OLDEST_SQLITE = (3, 35)  # for an upsert without a conflict target
 
 # Entry n brings a store from version n to n + 1. A released entry is never edited.
 # Times are seconds since 1970. Arrays are in NumPy's .npy format.
@@ -62,6 +63,11 @@ class Database:
     def __init__(self, directory: Path) -> None:
         """Open the file, creating or upgrading it."""
         self.path = directory / FILE_NAME
+        if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+            raise StoreError(
+                f"windcast needs SQLite {'.'.join(map(str, OLDEST_SQLITE))} or newer, but this"
+                f" Python has {sqlite3.sqlite_version}; use a newer system or Python"
+            )
         try:
             directory.mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -77,6 +77,10 @@ class Store:
 
         They are staged in a temporary file first, so the daemon is locked out only for the copy.
         """
+        self.stage(readings)
+        return self.import_staged(runs)
+
+    def stage(self, readings: Iterable[Reading]) -> None:
         db = self.db
         db.run("DROP TABLE IF EXISTS temp.staged")
         db.run("CREATE TEMP TABLE staged AS SELECT * FROM readings WHERE 0")
@@ -85,6 +89,9 @@ class Store:
             connection.executemany(
                 "INSERT INTO staged VALUES (?, ?, ?, ?, ?, ?, ?)", self._rows(readings)
             )
+
+    def import_staged(self, runs: Sequence[Run]) -> int:
+        db = self.db
         newest = db.rows("SELECT max(time), turbine FROM staged GROUP BY turbine")
         with db.transaction():
             changed = db.run(f"INSERT INTO readings SELECT * FROM staged WHERE 1 {_MERGE}")

@@ -4,9 +4,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from windcast.common.errors import InputError
+from windcast.common.errors import InputError, WindcastError
 from windcast.common.reading import Reading
-from windcast.storage.database import FILE_NAME, StoreError
+from windcast.storage.database import FILE_NAME, Database, StoreError
 from windcast.storage.store import Store
 from windcast.storage.upkeep import prune
 from windcast_model.park import Park
@@ -74,3 +74,9 @@ def test_pruning_drops_only_what_is_older_and_a_month_at_a_time(tmp_path):
         store.add([ONE._replace(time=86400 * day) for day in range(1, 101)])
         assert [prune(store.db, 86400 * 51) for _ in range(3)] == [30, 20, 0]
         assert everything(store)[0].time == 86400 * 51
+
+
+def test_too_old_an_sqlite_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 31, 1))
+    with pytest.raises(WindcastError, match=r"needs SQLite 3\.35"):
+        Database(tmp_path)

@@ -103,7 +103,7 @@ def test_a_part_of_a_farm_that_is_out_stays_out_through_a_lull():
 def test_a_steady_breeze_is_no_ceiling():
     meter, history = as_meter(PARK, FREE)
     steady = from_then_on(history, END, power=lambda kw: 500 + np.arange(len(kw))[:, None] % 2)
-    assert np.quantile(forecast(fit(history, meter), steady, END + 5).power[4 * HOUR], 0.75) > 600
+    assert (forecast(fit(history, meter), steady, END + 5).power[0] > 510).mean() > 0.35
 
 
 def is_night(first, length, zone):

@@ -1,5 +1,6 @@
 """From a table of readings to the park and the history that the model works on."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -8,7 +9,9 @@ import pandas as pd
 
 from windcast.common.errors import InputError, quoted
 from windcast.common.reading import VALUES
+from windcast.inputs import physics
 from windcast.inputs.history.tables import checked, found_step
+from windcast.inputs.history.values import codes
 from windcast_model.park import History, Park
 
 MOST_CELLS = 50_000_000  # intervals times turbines: about ten years of 100 turbines
@@ -50,6 +53,32 @@ def park_of(table: pd.DataFrame, rated_kw: Ratings, step_seconds: int | None) ->
                 f" {ratings[str(name)]:,.6g} kW; check the rated power and the unit of power"
             )
     return park
+
+
+def judge_physics(table: pd.DataFrame, rated_kw: Ratings) -> None:
+    """As files are judged: refuse what is certainly wrong, and warn of what may be."""
+    hours = found_step(table) / 3600
+    for name, rows in table.sort_values("time").groupby("turbine"):
+        rated = rated_kw.get(str(name)) if isinstance(rated_kw, Mapping) else rated_kw
+        kw, wind = rows["power"].to_numpy(), rows["wind_speed"].to_numpy()
+        if finding := physics.judge(physics.Signals(kw, wind, rated, hours)):
+            text = f"the power of {quoted(name)} {finding.text}; {physics.cure_in_table(finding)}"
+            if finding.is_certain:
+                raise InputError(text)
+            warnings.warn(text, stacklevel=3)
+
+
+def without_codes(table: pd.DataFrame, rated_kw: Ratings) -> pd.DataFrame:
+    """With loggers' codes for a missing value taken out."""
+    wind, power = (table[name].to_numpy(copy=True) for name in ("wind_speed", "power"))
+    for name, rows in table.groupby("turbine").indices.items():
+        rated = rated_kw.get(str(name)) if isinstance(rated_kw, Mapping) else rated_kw
+        speed, kw = wind[rows], power[rows]
+        is_code = codes.of_wind(speed, speed)
+        beside = np.where(is_code, speed, np.nan)
+        wind[rows] = np.where(is_code, np.nan, speed)
+        power[rows] = np.where(codes.of_power(kw, kw, beside, rated, averaged=False), np.nan, kw)
+    return table.assign(wind_speed=wind, power=power)
 
 
 def history_of(table: pd.DataFrame, park: Park) -> History:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Self
 
+from windcast.common.errors import InputError
+from windcast.common.times import parse_duration
 from windcast.common.unit_names import PowerUnit, SpeedUnit, StampPosition, TemperatureUnit
 
 if TYPE_CHECKING:
@@ -37,6 +39,13 @@ class ReadOptions:
     decimal: DecimalMark | None = None
     sheet: str | None = None
     max_kw_column: str | None = None
+    tag_column: str | None = None
+    value_column: str | None = None
+    first_day: str | None = None
+    shift: str | None = None
+    counter: bool | None = None  # False insists that it is none
+    invert_power: bool | None = None  # the same
+    missing_values: str | None = None
 
     def column(self, role: str) -> str | None:
         """The column that the user named for a role, such as `time` or `power`."""
@@ -45,6 +54,19 @@ class ReadOptions:
 
     def unit(self, quantity: str) -> str | None:
         return getattr(self, f"{quantity}_unit", None)
+
+
+def shift_seconds(options: ReadOptions) -> int:
+    text = (options.shift or "").strip()
+    size = parse_duration(text.lstrip("+-"), "--shift") if text else 0
+    return -size if text.startswith("-") else size
+
+
+def missing_values(options: ReadOptions) -> list[float]:
+    try:
+        return [float(text) for text in (options.missing_values or "").split(",") if text.strip()]
+    except ValueError:
+        raise InputError("--missing-values takes numbers with commas between, as -1,8888") from None
 
 
 def flag(*words: str) -> str:

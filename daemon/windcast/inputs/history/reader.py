@@ -8,7 +8,7 @@ placed on the grid. Last, the readings are given in order of time.
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -23,7 +23,15 @@ from windcast.inputs.history.layout.header import find_header
 from windcast.inputs.history.layout.roles import find_layout
 from windcast.inputs.history.opening.sheet import NoReadingsError, Sheet
 from windcast.inputs.history.opening.sources import sheets
-from windcast.inputs.history.options import ANY_PARK, GUESS_ALL, Expected, ReadOptions, flag
+from windcast.inputs.history.options import (
+    ANY_PARK,
+    GUESS_ALL,
+    Expected,
+    ReadOptions,
+    flag,
+    missing_values,
+    shift_seconds,
+)
 from windcast.inputs.history.scan import RAW, Scan
 from windcast.inputs.history.spool import Records, Spool, groups
 from windcast.inputs.history.summary import FileSummary
@@ -91,7 +99,8 @@ class _Reader:
 
     def read(self, paths: Sequence[Path], ready: Spool[int]) -> list[str]:
         """Fill the spool by chunk, and return the turbines that its numbers stand for."""
-        given_zone(self.options)  # a slip in a flag is told before the long pass
+        for parse in (given_zone, shift_seconds, missing_values):
+            parse(self.options)  # a slip in a flag is told before the long pass
         length = self.options.row_length
         row_seconds = parse_duration(length, "--row-length") if length else None
         parts = self._parts(self._scans(paths))
@@ -100,8 +109,8 @@ class _Reader:
         names = sorted({part.turbine for part in parts})
         for number, name in enumerate(names):
             own = [part for part in parts if part.turbine == name]
-            _check_rows(sum(part.scan.turbines[part.key[1]] for part in own), name)
-            table = converter.readings((part, self.raw[part.key]) for part in own)
+            _check_rows(sum({p.key: p.scan.turbines[p.key[1]] for p in own}.values()), name)
+            table = converter.readings((part, self._records(part)) for part in own)
             if len(table):
                 self.summary.turbines[name] = grid.span_of(table, self.summary.step_seconds)
                 records = np.zeros(len(table), _READY)
@@ -139,7 +148,7 @@ class _Reader:
 
     def _scan(self, sheet: Sheet, number: int, start: float, share: float) -> Scan:
         header = find_header(sheet, self.options)
-        layout = find_layout(header, sheet.label, self.options, self.expected.turbines)
+        layout = find_layout(sheet, header, self.options, self.expected.turbines)
         scan = Scan(sheet, header, layout, self.summary, self.options.decimal)
 
         def keep(turbine: str | None, records: Records) -> None:
@@ -175,16 +184,28 @@ class _Reader:
             for part in own:
                 naming.check_turbine(part.turbine, scan, turbines)
             form = scan.sheet.form + (", decimal comma" if scan.decimal == "comma" else "")
-            clock.facts.update(turbine=source, **_value_facts(scan), format=form)
+            clock.facts.update(turbine=source, **_value_facts(scan, self.options), format=form)
             self.summary.files.append((scan.sheet.label, clock.facts))
-            parts += own
+            parts += self._by_signal(own) if scan.layout.tags else own
         return parts
 
+    def _by_signal(self, parts: list[Part]) -> list[Part]:
+        """Each tag has times and a spacing of its own."""
+        return [
+            replace(part, signal=VALUES[signal])
+            for part in parts
+            for signal in np.unique(self.raw[part.key]["signal"]).tolist()
+        ]
+
+    def _records(self, part: Part) -> Records:
+        return part.own(self.raw[part.key])
+
     def _settle_step(self, parts: list[Part], row_seconds: int | None) -> None:
+        shift = shift_seconds(self.options)
         found = [
             (row_seconds, True)
             if row_seconds
-            else grid.row_spacing(written_times(self.raw[part.key], part.clock))
+            else grid.row_spacing(written_times(self._records(part), part.clock) + shift)
             for part in parts
         ]
         sure = Counter(each[0] for each in found if each and each[1])
@@ -226,7 +247,7 @@ def _check_rows(rows: int, name: str) -> None:
         )
 
 
-def _value_facts(scan: Scan) -> dict[str, str]:
+def _value_facts(scan: Scan, options: ReadOptions) -> dict[str, str]:
     facts = {}
     for role in VALUES:
         columns = {own[role].place: own[role] for own in scan.layout.values.values() if role in own}
@@ -241,4 +262,7 @@ def _value_facts(scan: Scan) -> dict[str, str]:
         facts[role] = (
             f"{quoted(first.name)}{more}, {'in' if first.unit_stated else 'taken as'} {units}"
         )
+        if role == "power":
+            facts[role] += ", a counter" * bool(options.counter)
+            facts[role] += ", with the sign turned" * bool(options.invert_power)
     return facts

@@ -20,17 +20,19 @@ from windcast.inputs.history.opening.sheet import NoReadingsError, Sheet
 from windcast.inputs.history.options import DecimalMark, flag
 from windcast.inputs.history.spool import Records, groups
 from windcast.inputs.history.summary import MOST_FAULTY_SHARE, FileSummary
-from windcast.inputs.history.times.stamps import parse_stamps
+from windcast.inputs.history.times.joining import stamps_of
 from windcast.inputs.history.values.numerals import Cells, decimal_mark, matches, parse_numbers
 from windcast_model.arrays import Floats, Ints, Mask
 
 BLOCK_CELLS = 300_000
 MOST_FOOTER_ROWS = 30
 MOST_TURBINES = 1000
+BAD_QUALITY = r"(?i)^(bad|uncertain|questionable|invalid|false)"
 
 RAW = np.dtype(
     [("line", "u4"), ("offset", "f4"), ("date", "i8"), ("seconds", "f8")]
     + [(name, "f8") for name in VALUES]
+    + [("rival_wind", "f8"), ("signal", "u1")]  # the last: which of the values a tag's row gives
 )
 
 
@@ -47,6 +49,8 @@ class Scan:
     dates: set[int] = field(default_factory=set)
     rows: int = 0
     zoned_rows: int = 0
+    highest_number: float = 0  # of a numbered clock
+    numbers_from_zero: bool = False
     _last_good_line: int = 0
     _faults: Counter[str] = field(default_factory=Counter)
     _first_fault: tuple[int, str] | None = None
@@ -61,7 +65,10 @@ class Scan:
             for columns in self.layout.values.values()
             for role, column in columns.items()
         }
-        places = {*self.layout.time, self.layout.turbine, *(place for _, place in values)}
+        layout, tags = self.layout, self.layout.tags
+        rival = layout.rival_wind.place if layout.rival_wind else None
+        places = {*layout.time.places, layout.turbine, rival}
+        places |= {tags.tag, tags.value, tags.quality} if tags else {place for _, place in values}
         for lines, cells in self._blocks(sorted(k for k in places if k is not None)):
             for turbine, records in self._parsed(lines, cells, sorted(values)):
                 self.turbines[turbine] += len(records)
@@ -132,13 +139,7 @@ class Scan:
     def _parsed(
         self, lines: Ints, cells: dict[int, Cells], values: list[tuple[str, int]]
     ) -> Iterator[tuple[str | None, Records]]:
-        times = cells[self.layout.time[-1]]
-        if self.layout.time[1:]:
-            dates = pc.replace_substring_regex(cells[self.layout.time[0]], r"[ T]0?0:00[:0.]*$", "")
-            times = pc.binary_join_element_wise(
-                dates, pc.if_else(matches(times, "."), times, "?"), " "
-            )
-        stamps = parse_stamps(times)
+        stamps, times = stamps_of(self.layout.time, cells)
         good = ~self._repeated_headers(lines, cells, np.isnan(stamps.seconds))
         checks = {"no readable time": (np.isnan(stamps.seconds), times)}
         if self.layout.turbine is not None:
@@ -161,17 +162,59 @@ class Scan:
         self.dates.update(np.unique(records["date"]).tolist())
         self._last_good_line = int(lines[-1])
 
-        columns = {key: cells[key[1]].filter(good) for key in values}
+        if self.layout.time.numbered:
+            self.highest_number = max(self.highest_number, records["seconds"].max())
+            self.numbers_from_zero |= bool((records["seconds"] == 0).any())
+        cells = {place: column.filter(good) for place, column in cells.items()}
+        filled = self._from_tags if self.layout.tags else self._from_columns
+        for turbine, taken, own in filled(records, cells, values):
+            if self.layout.turbine is None:
+                yield turbine, own
+            else:
+                yield from self._by_turbine(cells[self.layout.turbine].take(taken), own)
+
+    def _numbers_of(
+        self, columns: dict[tuple[str, int], Cells], lines: Callable[[int], Ints]
+    ) -> dict[tuple[str, int], Floats]:
         if not self.decimal:
             self.decimal = decimal_mark(columns, self.sheet.usual_decimal, self.sheet.label)
-        numbers = {key: self._values(key, column, lines) for key, column in columns.items()}
+        return {key: self._values(key, column, lines(key[1])) for key, column in columns.items()}
+
+    def _from_columns(
+        self, records: Records, cells: dict[int, Cells], values: list[tuple[str, int]]
+    ) -> Iterator[tuple[str | None, Ints, Records]]:
+        """By turbine, the rows that tell of it and their records."""
+        numbers = self._numbers_of(
+            {key: cells[key[1]] for key in values}, lambda _: records["line"]
+        )
+        if rival := self.layout.rival_wind:
+            records["rival_wind"] = parse_numbers(cells[rival.place], self.decimal or "point")[0]
         for turbine, own in self.layout.values.items():
             for role in VALUES:
                 records[role] = numbers[role, own[role].place] if role in own else np.nan
-            if self.layout.turbine is None:
-                yield turbine, records
-            else:
-                yield from self._by_turbine(cells[self.layout.turbine].filter(good), records)
+            yield turbine, np.arange(len(records)), records
+
+    def _from_tags(
+        self, records: Records, cells: dict[int, Cells], values: list[tuple[str, int]]
+    ) -> Iterator[tuple[str | None, Ints, Records]]:
+        tags = self.layout.tags
+        assert tags
+        encoded = cells[tags.tag].dictionary_encode()
+        places = (tags.places.get(name) for name in encoded.dictionary.to_pylist())
+        rows = dict(zip(places, groups(encoded.indices.to_numpy()), strict=True))
+        texts = cells[tags.value]
+        if tags.quality is not None:
+            texts = pc.if_else(matches(cells[tags.quality], BAD_QUALITY), "", texts)
+        columns = {key: texts.take(rows[key[1]]) for key in values if key[1] in rows}
+        numbers = self._numbers_of(columns, lambda place: records["line"][rows[place]])
+        for role in VALUES:
+            records[role] = np.nan
+        for turbine, own in self.layout.values.items():
+            for role, column in own.items():
+                if column.place in rows:
+                    part = records[rows[column.place]]
+                    part[role], part["signal"] = numbers[role, column.place], VALUES.index(role)
+                    yield turbine, rows[column.place], part
 
     def _by_turbine(self, cells: Cells, records: Records) -> Iterator[tuple[str, Records]]:
         encoded = cells.dictionary_encode()

@@ -12,16 +12,15 @@ from windcast.common.fields import CLOCK_TOLERANCE_SECONDS, Reason, RejectedErro
 from windcast.common.times import iso
 from windcast.config import Config
 from windcast.inputs.telemetry import json_formats, text_formats, values
-from windcast.inputs.telemetry.point import MOST_POINTS, NOW, Parser, Point
+from windcast.inputs.telemetry.grid import Grid
+from windcast.inputs.telemetry.opcua import OpcUa
+from windcast.inputs.telemetry.point import LONGEST_NAME, MOST_POINTS, NOW, Doubt, Parser, Point
 
 if TYPE_CHECKING:
     from windcast.inputs.telemetry.sparkplug import Sparkplug
 
-OFF_GRID_SHARE = 0.1  # of a step, by which a gateway's stamp of a whole interval may be off
-LONGEST_NAME = 300
 
 _PARSERS = {
-    "opcua": json_formats.parse_opcua,
     "influx": text_formats.parse_influx,
     "value": text_formats.parse_value,
 }
@@ -44,14 +43,18 @@ class Decoder:
         self._quantity = lru_cache(4096)(self._find_quantity)
         self._covered = settings.sample_seconds or (0 if settings.holds_values else self._step)
         self.averages = self._covered < self._step or settings.holds_values
+        self.doubts: dict[Doubt, str] = {}  # the latest of each kind; the caller clears them
+        self._grid = Grid(settings, self._step, self.doubts)
         self.sparkplug: Sparkplug | None = None
         self._parse: Parser = partial(
             _PARSERS.get(settings.format, json_formats.parse_json), settings
         )
+        if settings.format == "opcua":
+            self._parse = OpcUa(settings, self._is_wanted, None if self.averages else self._step)
         if settings.format == "sparkplug":
             from windcast.inputs.telemetry import sparkplug
 
-            self._parse = self.sparkplug = sparkplug.Sparkplug(self._is_wanted, births)
+            self._parse = self.sparkplug = sparkplug.Sparkplug(self._is_wanted, self.doubts, births)
 
     def _is_wanted(self, name: str) -> bool:
         return len(name) <= LONGEST_NAME and self._quantity(name) is not None
@@ -68,7 +71,8 @@ class Decoder:
     ) -> tuple[list[Sample], RejectedError | None]:
         """The good samples, and the first fault. A fault costs only its own turbine and time.
 
-        `latest` is the last time that is not in the future.
+        `retained` stands for all that has waited at the broker. `latest` is the last time that is
+        not in the future.
         """
         try:
             limit_size(payload)
@@ -85,7 +89,7 @@ class Decoder:
         for (source, stamp), group in self._grouped(points, named).items():
             try:
                 turbine = self._turbine(source)
-                time = self._time(group[0][1].time, stamp == NOW, retained, now, latest)
+                time = self._time(turbine, group[0][1].time, stamp == NOW, retained, now, latest)
                 samples += list(self._samples(time, turbine, group))
             except RejectedError as error:
                 fault = fault or error
@@ -125,37 +129,36 @@ class Decoder:
         return self._turbines[source]
 
     def _time(
-        self, stamp: object, is_now: bool, retained: bool, now: float, latest: float
+        self, turbine: str, stamp: object, is_now: bool, retained: bool, now: float, latest: float
     ) -> float:
         settings = self._settings
         if is_now or settings.by_arrival:
             if retained:
                 raise RejectedError(
-                    Reason.RETAINED, "a retained value without a time may be of any age"
+                    Reason.RETAINED, "a retained or queued value without a time may be of any age"
                 )
             time = now
         else:
             time = values.seconds(settings, stamp, now)
+        if not (self.averages or settings.by_arrival):
+            return self._grid.start_of(turbine, time, latest)
         if time > latest + CLOCK_TOLERANCE_SECONDS:
-            raise RejectedError(Reason.FUTURE, f"time {iso(time)} is after {iso(now)}")
-        time -= self._covered * settings.stamps_at_end
-        if self.averages:
-            return time
-        nearest = round(time / self._step) * self._step
-        slack = {"windcast": 0.0}.get(settings.format, OFF_GRID_SHARE * self._step)
-        if abs(time - nearest) > slack and not settings.by_arrival:
             raise RejectedError(
-                Reason.BAD_TIME,
-                f"{iso(time)} is not the start of a {self._step // 60}-minute interval; for faster"
-                " telemetry, set telemetry.sample_seconds",
+                Reason.FUTURE, f"time {iso(time)} is after {iso(now)}; check both clocks"
             )
-        return nearest
+        time -= self._covered * settings.stamps_at_end
+        return time if self.averages else round(time / self._step) * self._step
 
     def _samples(
         self, time: float, turbine: str, group: list[tuple[str, Point]]
     ) -> Iterator[Sample]:
+        rated, hours = self._rated[turbine], (self._covered or self._step) / 3600
+        codes = {values.code_in(point.value) for q, point in group if q == "wind_speed"}
         for quantity, point in group:
-            value = values.measured(self._settings, quantity, point.value, self._rated[turbine])
+            value = values.measured(self._settings, quantity, point.value, rated, hours)
+            code = values.code_in(point.value)
+            if code and code < 0 and code in codes:  # the same code as the wind's
+                value = None
             yield Sample(time, turbine, quantity, value)
 
 

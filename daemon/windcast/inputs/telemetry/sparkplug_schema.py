@@ -23,7 +23,9 @@ _MESSAGES = {
         (13, "double_value", "double"),
         (14, "boolean_value", "bool"),
         (15, "string_value", "string"),
+        (18, "template_value", "Template"),
     ],
+    "Template": [(2, "metrics", "[Metric]"), (5, "is_definition", "bool")],
     "Payload": [(1, "timestamp", "uint64"), (2, "metrics", "[Metric]"), (3, "seq", "uint64")],
 }
 

@@ -1,6 +1,7 @@
 """A gateway's times and numbers, in windcast's units."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -14,6 +15,7 @@ from windcast.common.fields import Reason, RejectedError, number, zoned_time
 from windcast.config.telemetry import TelemetrySection
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_STATUS = re.compile(r"\(0x([0-9a-f]{1,8})\)$")
 _NO_VALUE = ("", "null", "none")
 
 
@@ -40,22 +42,48 @@ def seconds(settings: TelemetrySection, value: Any, near: float) -> float:
     return zoned_time("time", value)
 
 
+def code_in(value: Any) -> float | None:
+    """The value, if it is one that loggers write for a missing one."""
+    with suppress(TypeError, ValueError, OverflowError):
+        return float(value) if float(value) in units.CODES else None
+    return None
+
+
+def is_good(settings: TelemetrySection, quality: Any) -> bool:
+    """By `good_quality`, or by the OPC UA status code that Telegraf writes after its words."""
+    text = str(quality).lower()
+    if quality is None or text in (str(good).lower() for good in settings.good_quality):
+        return True
+    return bool((status := _STATUS.search(text)) and int(status[1], 16) >> 30 == 0)
+
+
+def quality_of(settings: TelemetrySection, fields: Mapping[str, Any]) -> Any:
+    """That of `quality_field`. Without one, Telegraf's own field counts if it holds a status."""
+    if name := settings.quality_field:
+        return fields.get(name, fields.get(f"fields.{name}"))
+    quality = fields.get("Quality", fields.get("fields.Quality"))
+    return quality if _STATUS.search(str(quality).lower()) else None
+
+
 def measured(
-    settings: TelemetrySection, quantity: str, value: Any, rated_kw: float
+    settings: TelemetrySection, quantity: str, value: Any, rated_kw: float, hours: float
 ) -> float | None:
-    """None for a missing value. Gateways write numbers as text too; windcast's own format not."""
+    """None for a missing value. Gateways write numbers as text too; windcast's own format not.
+
+    `hours` is the time that the value covers.
+    """
     if isinstance(value, str) and settings.format != "windcast":
         with suppress(ValueError):
             value = None if value.lower() in _NO_VALUE else float(value)
     raw = number(quantity, value)
     if raw is None or raw in settings.missing_values:
         return None
-    unit = (
-        settings.power_unit
-        if quantity == "max_kw"
-        else getattr(settings, f"{quantity}_unit", "degrees")
-    )
-    array = np.array([raw])
-    if raw in units.CODES and units.sentinels(array, quantity, unit, rated_kw, averaged=True)[0]:
+    unit = getattr(settings, f"{quantity}_unit", "degrees")
+    if quantity == "max_kw":
+        unit = units.power_unit_of(settings.power_unit)
+    inverted = quantity == "power" and settings.invert_power
+    written = np.array([raw])
+    converted = units.converted(written, quantity, unit, hours=hours, inverted=inverted)
+    if raw in units.CODES and units.codes(written, converted, quantity, rated_kw, averaged=True)[0]:
         return None
-    return float(units.converted(array, quantity, unit)[0])
+    return float(converted[0])

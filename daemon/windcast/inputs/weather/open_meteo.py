@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import re
 import urllib.error
 import urllib.request
 from collections.abc import Iterator, Mapping
@@ -35,6 +36,7 @@ BACKFILL_EVERY_HOURS = 6
 BACKFILL_DAYS_PER_REQUEST = 60
 ARCHIVED_DAYS = (1, 2, 3, 4)  # of lead; day 0 is stitched from runs that came later
 
+_MIXED = re.compile("best_match|seamless|icon_d2|arome|hrrr|harmonie|_uk_|metno|icon_ch1")
 _TO_METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "kn": 0.514444, "mp/h": 0.44704}
 
 
@@ -78,6 +80,16 @@ def requests(weather: WeatherSection, *, had_unnamed: bool = False) -> list[Requ
         for x in found
     )
     return [request for request in wanted if request.sources]
+
+
+def mixed_models(weather: WeatherSection) -> list[str]:
+    """A warning for each model that the archive and the live service fill from different ones."""
+    return [
+        f"Open-Meteo's {request.model} falls back on other models in its archive, so windcast would"
+        " learn one and be served another; in [weather.open_meteo], leave the models at the default"
+        for request in requests(weather)
+        if _MIXED.search(request.model or "")
+    ]
 
 
 def _wind(height: int) -> dict[str, str]:
@@ -163,7 +175,7 @@ def _reason(error: urllib.error.HTTPError) -> str:
     try:
         with error:
             return str(json.loads(error.read(10_000))["reason"])
-    except (ValueError, KeyError, TypeError, OSError):
+    except (ValueError, KeyError, TypeError, OSError, http.client.HTTPException, RecursionError):
         return str(error.reason)
 
 

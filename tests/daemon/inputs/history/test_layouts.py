@@ -186,9 +186,10 @@ def test_flags_name_columns_in_any_language(read):
     assert result.rows == [("2021-03-20T00:00", "V1", 10, 600, None, None)]
 
 
-def test_an_energy_column_is_not_taken_for_power_on_its_name_alone(refusal):
-    text = "time,Yield (kWh)\n2021-03-20 00:00,100\n"
-    assert "--power-unit" in refusal(text, power_column="2")
+def test_an_energy_column_is_not_taken_for_power_on_its_name_alone(read, refusal):
+    rows = "\n2021-03-20 00:00,100\n2021-03-20 00:10,50\n"
+    assert read("time,Yield (kWh)" + rows, power_column="2").power == [600, 300]
+    assert "--power-unit" in refusal("time,Power (kWh)" + rows, power_column="2")
 
 
 def test_the_turbine_comes_from_the_flag_the_preamble_the_park_or_the_file_name(read, refusal):

@@ -4,8 +4,16 @@ import time
 import numpy as np
 import pytest
 
+from tests.support.processes import eventually
 from windcast.config.weather import OpenMeteoSection, WeatherSection
-from windcast.inputs.weather.open_meteo import WeatherError, fetch_archived, fetch_current, requests
+from windcast.inputs.weather import poller
+from windcast.inputs.weather.open_meteo import (
+    WeatherError,
+    fetch_archived,
+    fetch_current,
+    mixed_models,
+    requests,
+)
 
 START = 1717200000  # 2024-06-01
 
@@ -85,3 +93,21 @@ def test_a_store_from_before_sources_had_names_keeps_its_feed_until_that_is_igno
         return {name for request in requests(weather, had_unnamed=True) for name in request.sources}
 
     assert sources([]) - sources(["(unnamed)"]) == {""}
+
+
+def test_a_cut_off_error_is_counted_and_the_poller_goes_on(open_meteo, monkeypatch):
+    monkeypatch.setattr(poller, "FIRST_RETRY_SECONDS", 0.01)
+    open_meteo.reply, open_meteo.chunked = (502, "ff\r\nBad gat"), True
+    with poller.Poller(settings(open_meteo), [UNNAMED]) as polling:
+        assert polling.results.get(timeout=60) == []
+        open_meteo.reply, open_meteo.chunked = None, False
+        eventually(lambda: polling.results.get(timeout=60))
+        assert polling.thread.trouble is None
+
+
+def test_a_model_that_the_archive_mixes_with_others_is_warned_of():
+    def warnings(**models):
+        return mixed_models(WeatherSection(open_meteo=OpenMeteoSection(**PLACE, **models)))
+
+    assert warnings() == []
+    assert len(warnings(model="best_match", models=["icon_d2", "gfs_global"])) == 2

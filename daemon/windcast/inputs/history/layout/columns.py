@@ -34,7 +34,10 @@ class Columns:
         )
 
     def _off(self, role: str) -> bool:
-        return role not in ("time", "power") and (self.options.column(role) or "").lower() == "none"
+        return (
+            role not in ("time", "power", "value")
+            and (self.options.column(role) or "").lower() == "none"
+        )
 
     def given(self, role: str) -> int | None:
         if (wanted := self.options.column(role)) is None or self._off(role):
@@ -74,12 +77,14 @@ class Columns:
                 f"{self.label}: column {self.listed(vague)} is taken for the measured wind speed;"
                 " if it is not, give --wind-speed-column with another, or with none"
             )
+        if role == "power" and (self.options.counter or not (places or vague)):
+            places = self.named("energy", Fit.PLAIN) or places
         if role == "power" and not places:
             hint = f"it may be {self.listed(vague)}" if vague else None
             raise NoReadingsError(
                 f"{self.label} has no power column that windcast knows:"
                 f" {hint or f'its columns are {self.listed(range(len(self.names)))}'}."
-                " If one holds the mean active power, give it with --power-column"
+                " If one holds the mean active power or the energy, give it with --power-column"
             )
         if places[1:]:
             if role in ("power", "wind_speed"):

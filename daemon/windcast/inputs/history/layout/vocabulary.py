@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
 
-from windcast.common.units import CONVERSIONS
+from windcast.common.units import CONVERSIONS, ENERGY_UNITS
 
 LONGEST_NAME = 120
 
@@ -23,7 +23,7 @@ class Fit(IntEnum):
 
 @dataclass(frozen=True)
 class Meaning:
-    role: str  # a field of `Reading`
+    role: str  # a field of `Reading`, or energy
     fit: Fit
 
 
@@ -98,6 +98,16 @@ _DECOY = re.compile(
         budget phase error valid cutin cutout lag"""
     )
 )
+_ENERGY = re.compile(
+    _any(
+        f"""{_MEAN} {_QUANTITIES["power"][1]} energy energie energia wirkarbeit arbeit ertrag
+        yield produktion erzeugung einspeisung produccion gen export exported delivered metered
+        meter reading volume quantity total sum cumulative accumulated counter zahler zahlerstand
+        compteur contador register interval"""
+    )
+    + "{0,5}"
+)
+_WIND_WORD = re.compile(r"(?<![a-z])(ws|v|vw|wspd|spd)(?![a-z])|speed|geschw|anemo|vitesse|veloc")
 
 _TIME = re.compile(
     _any(
@@ -105,7 +115,7 @@ _TIME = re.compile(
         stempel heure horodatage horodate temps fecha hora tiempo data ora marca de y et and und
         pc ttimestamp utc gmt local lokal locale unix epoch ms s iso start begin beginn von from
         starting debut inicio end ending stop ende bis to fin of interval intervall period record
-        log system station measurement sample reading"""
+        log system station measurement sample reading format"""
     )
     + "{1,6}"
 )
@@ -136,13 +146,16 @@ _SPELLINGS = {
     "C": "°c oc c degc celsius gradc",
     "F": "°f f degf fahrenheit",
     "K": "k kelvin",
-    "other": "kwh mwh wh gwh kvar var mvar kva va mva kvarh % pu p.u. rpm u/min 1/min hpa mbar bar"
+    "kWh": "kwh",
+    "MWh": "mwh",
+    "Wh": "wh",
+    "other": "gwh kvar var mvar kva va mva kvarh % pu p.u. rpm u/min 1/min hpa mbar bar"
     " pa hz w/m2 hp gw ft/s cm/s",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LAST_WORD = re.compile(
-    r"(?:(?:[ _,/-]|^)(?:in |en )?(k?m[/_][sh]|[^ _,/-]+)|(?<=[a-z])(kw|mw|kwh|m/s|km/h))$"
+    r"(?:(?:[ _,/-]|^)(?:in |en )?(k?m[/_][sh]|[^ _,/-]+)|(?<=[a-z])(kw|mw|kwh|mwh|m/s|km/h))$"
 )
 
 
@@ -178,6 +191,17 @@ def is_decoy(words: str) -> bool:
     return bool(_DECOY.search(words))
 
 
+def names_energy(name: str) -> bool:
+    """Whether a column holds the energy that was generated, in each row or since some time."""
+    words, unit = words_and_unit(name[:LONGEST_NAME])
+    return unit in ENERGY_UNITS and bool(_ENERGY.fullmatch(words))
+
+
+def names_wind(name: str) -> bool:
+    """Whether a name that says little else has a word for the wind speed in it."""
+    return bool(_WIND_WORD.search(_folded(name[:LONGEST_NAME])))
+
+
 def marks_end(name: str) -> bool:
     """Whether a time column's name says that it holds the ends of intervals."""
     return bool(_END.search(words_and_unit(name)[0]))
@@ -209,6 +233,8 @@ def meaning(name: str) -> Meaning | None:
             return Meaning(role, Fit.SECOND)
         if role in _VAGUE and _VAGUE[role].search(words) and not is_decoy(words):
             return Meaning(role, Fit.VAGUE)
+    if names_energy(name):
+        return Meaning("energy", Fit.PLAIN)
     return Meaning("wind_direction", Fit.SECOND) if words == "direction" else None
 
 

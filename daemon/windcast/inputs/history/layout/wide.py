@@ -55,7 +55,7 @@ def _matching(columns: Columns, role: str) -> dict[str, int]:
     """By turbine, the columns that fit a flag such as `{turbine} power`."""
     before, _, after = (columns.options.column(role) or "").partition(PLACEHOLDER)
     pattern = re.compile(f"{re.escape(before)}(.+){re.escape(after)}", re.IGNORECASE)
-    time = time_columns(columns)
+    time = time_columns(columns).places
     places: dict[str, int] = {}
     for k, name in enumerate(columns.header.written):
         if k not in time and (match := pattern.fullmatch(re.sub(r" \(\d+\)$", "", name))):

@@ -8,13 +8,13 @@ from datetime import UTC, tzinfo
 import numpy as np
 
 from windcast.common.errors import InputError, quoted
-from windcast.common.times import iso
+from windcast.common.times import iso, parse_duration
 from windcast.inputs.history.layout.vocabulary import marks_end
 from windcast.inputs.history.options import DateOrder, ReadOptions
 from windcast.inputs.history.scan import Scan
 from windcast.inputs.history.spool import Records
 from windcast.inputs.history.summary import MOST_FAULTY_SHARE
-from windcast.inputs.history.times import stamps, zones
+from windcast.inputs.history.times import joining, stamps, zones
 from windcast_model.arrays import Floats, Mask
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "ydm": "year, day, month"}
@@ -33,6 +33,8 @@ class Clock:
     zone_assumed: bool
     ends: bool  # whether a time names the end of its interval
     facts: dict[str, str]
+    numbered: bool = False  # see `joining`
+    period: int | None = None
 
 
 def given_zone(options: ReadOptions) -> tzinfo | None:
@@ -44,18 +46,25 @@ def given_zone(options: ReadOptions) -> tzinfo | None:
 
 
 def find_clock(scan: Scan, all_scans: Sequence[Scan], options: ReadOptions) -> Clock:
-    names = [scan.header.names[k] for k in scan.layout.time]
+    names = [scan.header.names[k] for k in scan.layout.time.places]
     order = _order(scan, all_scans, options.date_order)
     zone, source = _zone(scan, " ".join(names), options)
     siemens = any(name.lower().startswith("wtc_") for name in scan.header.names)
-    ends = options.stamps == "end" if options.stamps else siemens or marks_end(names[-1])
+    ends, numbered, period = siemens or marks_end(names[-1]), scan.layout.time.numbered, None
+    if numbered:
+        length = parse_duration(options.row_length, "--row-length") if options.row_length else None
+        period = joining.period_seconds(scan.highest_number, names[-1], length)
+        ends = ends or not scan.numbers_from_zero  # the first hour of a day ends at one
+    if options.counter and not any("wind_speed" in own for own in scan.layout.values.values()):
+        ends = True  # a meter is read at a moment, which ends the time that it tells of
+    ends = options.stamps == "end" if options.stamps else ends
     form = _ORDERS[order] if scan.dates != {stamps.NO_DATE} else "as a number"
     facts = {
         "time": f"{' and '.join(map(quoted, names))}, {form},"
         f" the {'end' if ends else 'start'} of each interval",
         "zone": source,
     }
-    return Clock(order, zone or UTC, zone is None, ends, facts)
+    return Clock(order, zone or UTC, zone is None, ends, facts, numbered, period)
 
 
 def _order(scan: Scan, all_scans: Sequence[Scan], given: DateOrder | None) -> DateOrder:
@@ -100,8 +109,14 @@ def written_times(records: Records, clock: Clock) -> Floats:
     """Seconds since 1970: in UTC where a time has an offset, else on the file's own clock."""
     codes, where = np.unique(records["date"], return_inverse=True)
     midnights = np.array([stamps.midnight(code, clock.order) for code in codes.tolist()])
-    seconds: Floats = midnights[where] + records["seconds"] - np.nan_to_num(records["offset"])
+    seconds: Floats = midnights[where] + _since_midnight(records, clock)
+    seconds -= np.nan_to_num(records["offset"])
     return seconds.round(3)
+
+
+def _since_midnight(records: Records, clock: Clock) -> Floats:
+    seconds: Floats = records["seconds"]
+    return joining.in_seconds(seconds, clock.period) if clock.numbered else seconds
 
 
 def refuse_rows(scan: Scan, records: Records, bad: Mask, reason: str, fix: str = "") -> None:
@@ -129,6 +144,14 @@ def utc_times(scan: Scan, records: Records, clock: Clock) -> Floats:
             raise InputError(text)
         scan.summary.warn(text)
     skipped = np.zeros(len(times), dtype=bool)
+    counted = np.full(len(times), np.nan)
+    if clock.numbered:
+        elapsed = _since_midnight(records, clock)[local]
+        counted[local] = zones.counted_through(times[local] - elapsed, elapsed, clock.zone)
+        if clock.zone_assumed and (elapsed > stamps.DAY).any():
+            raise InputError(f"{scan.sheet.label} has a day of 25 hours; {_ZONE_HELP}")
+    local &= np.isnan(counted)
+    times = np.where(np.isnan(counted), times, counted)
     times[local], skipped[local] = zones.to_utc(times[local], clock.zone, ends=clock.ends)
     refuse_rows(scan, records, skipped, f"clocks in {clock.zone} skipped that time")
     unplaced = np.isnan(times) & ~impossible & ~skipped

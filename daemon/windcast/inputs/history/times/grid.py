@@ -5,12 +5,14 @@ import pandas as pd
 
 from windcast.common.errors import InputError
 from windcast.common.times import duration, iso
-from windcast.inputs.history.summary import FileSummary, Span
+from windcast.inputs.history.summary import MOST_FAULTY_SHARE, FileSummary, Span
 from windcast_model.arrays import Floats
 from windcast_model.park import STEPS_SECONDS
 
 LEAST_COVERAGE = 0.5  # of an interval, by faster rows, for their mean to count
 JITTER_SECONDS = 30  # by which a logger may stamp an interval early or late
+# If it does so throughout, by up to this many seconds and this share of a row.
+LOOSE_SECONDS, LOOSE_SHARE = 270, 0.45
 SAMPLE_SECONDS = 120  # rows this fast are samples, which need lie on no grid
 # More repeats with other values than this many and this share mean that turbines are mixed up.
 # The second pair leaves room for the hour that a logger doubles when the clocks change.
@@ -20,16 +22,32 @@ STRETCH_ROWS = 10  # evenly spaced, which outages do not leave by chance
 
 def row_spacing(times: Floats) -> tuple[float, bool] | None:
     """The usual seconds between rows, and whether there are enough of them to be sure."""
-    steps = np.diff(np.unique(times[~np.isnan(times)]))
+    distinct = np.unique(times[~np.isnan(times)])
+    steps = np.diff(distinct)
     if not len(steps):
         return None
     if (middle := float(np.median(steps))) <= SAMPLE_SECONDS:
         return round(middle, 3), True
+    for spacing in (300, *STEPS_SECONDS):
+        if abs(middle - spacing) < 0.3 * spacing and _is_jittered(distinct, spacing):
+            return spacing, True
     lengths, counts = np.unique(np.maximum((steps / 60).round(), 1) * 60, return_counts=True)
     # Outages leave multiples of the true spacing, so it is the shortest one that is common.
     common = counts >= max(0.2 * counts.max(), min(2, counts.max()))
     place = int(common.argmax())
     return float(lengths[place]), bool(counts[place] >= max(3, 0.1 * len(steps)))
+
+
+def _is_jittered(times: Floats, spacing: float) -> bool:
+    """Whether many of the sorted times are off the grid, yet each is near a place of its own."""
+    places = (times / spacing).round()
+    off = np.abs(times - places * spacing)
+    if len(times) < STRETCH_ROWS or (off > JITTER_SECONDS).mean() <= MOST_FAULTY_SHARE:
+        return False
+    near = (off <= min(LOOSE_SECONDS, LOOSE_SHARE * spacing)).mean() >= 1 - MOST_FAULTY_SHARE / 2
+    # Rows at another even spacing would wander through all offsets, and so fail one of these.
+    moves = np.diff(places)
+    return bool(near and (moves == 0).mean() < 0.01 and (moves == 1).mean() > 0.5)
 
 
 def slower_stretch(times: Floats, spacing: float) -> tuple[float, float] | None:
@@ -64,7 +82,9 @@ def snapped(times: Floats, spacing: float) -> Floats:
     if spacing <= SAMPLE_SECONDS:
         return times
     nearest = (times / spacing).round() * spacing
-    return np.where(np.abs(times - nearest) <= JITTER_SECONDS, nearest, np.nan)
+    jittered = _is_jittered(np.unique(times[~np.isnan(times)]), spacing)
+    most = min(LOOSE_SECONDS, LOOSE_SHARE * spacing) if jittered else JITTER_SECONDS
+    return np.where(np.abs(times - nearest) <= most, nearest, np.nan)
 
 
 def merged(table: pd.DataFrame, turbine: str, summary: FileSummary) -> pd.DataFrame:
@@ -72,12 +92,13 @@ def merged(table: pd.DataFrame, turbine: str, summary: FileSummary) -> pd.DataFr
     if table.index.is_unique:
         return table.sort_index()
     repeats = table[table.index.duplicated(keep=False)].groupby(level=0)
-    clashes = (repeats.max() > repeats.min()).any(axis=1)
+    differing = repeats.max() > repeats.min()
+    changed, clashes = differing.any(axis=1), differing[["wind_speed", "power"]].any(axis=1)
     result = table.groupby(level=0).last()
-    extra = repeats.size() - 1
+    extra = (repeats.count().max(axis=1) - 1).clip(lower=0)  # rows of other signals repeat nothing
     for what, counts in (
-        ("rows dropped, the same as another", extra[~clashes]),
-        ("rows replaced by a later one for the same turbine and time", extra[clashes]),
+        ("rows dropped, the same as another", extra[~changed]),
+        ("rows replaced by a later one for the same turbine and time", extra[changed]),
     ):
         if len(counts):
             summary.count(what, counts.sum(), f"{turbine} at {iso(counts.index[0])}")

@@ -79,6 +79,24 @@ def to_utc(local: Floats, zone: tzinfo, *, ends: bool) -> tuple[Floats, Mask]:
     return utc, np.isnan(early)
 
 
+def counted_through(midnights: Floats, elapsed: Floats, zone: tzinfo) -> Floats:
+    """UTC for the periods of those long and short days that are numbered without a gap or a repeat.
+
+    Markets count 23 or 25 hours from midnight then. All other rows get NaN.
+    """
+    utc = np.full(len(midnights), np.nan)
+    if isinstance(zone, timezone) or not len(utc):
+        return utc
+    start, end = (np.fmin(*_instants(midnights + shift, zone)) for shift in (0, 86400))
+    odd = np.flatnonzero(np.abs(end - start - 86400) > 0)
+    for day in groups(midnights[odd].astype(np.int64)):
+        rows = odd[day]
+        steps = np.diff(np.sort(elapsed[rows]))
+        if len(steps) and steps.min() == steps.max() > 0:
+            utc[rows] = start[rows] + elapsed[rows]
+    return utc
+
+
 def clock_change(local: Floats, power: Floats) -> tuple[str, float] | None:
     """The trace of summer time in one turbine's times: a `doubled` or `missing` hour, and when."""
     order = np.argsort(local, kind="stable")

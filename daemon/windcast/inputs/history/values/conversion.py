@@ -10,17 +10,23 @@ from windcast.common import units
 from windcast.common.errors import InputError, quoted
 from windcast.common.reading import VALUES
 from windcast.common.times import duration, iso
+from windcast.inputs import physics
 from windcast.inputs.history.layout.roles import Column
-from windcast.inputs.history.options import Expected, ReadOptions
+from windcast.inputs.history.layout.vocabulary import names_wind
+from windcast.inputs.history.options import Expected, ReadOptions, missing_values, shift_seconds
 from windcast.inputs.history.scan import Scan
 from windcast.inputs.history.spool import Records
 from windcast.inputs.history.summary import FileSummary
 from windcast.inputs.history.times import grid
 from windcast.inputs.history.times.clocks import Clock, refuse_rows, utc_times
+from windcast.inputs.history.values import codes, counters
+from windcast.inputs.physics import Fault
 from windcast_model.arrays import Floats
 
 WIDEST_OFFSET_SECONDS = 14 * 3600
-LEAST_ROWS_FOR_UNIT = 12  # with power; fewer may be a glitch, or the moment of starting up
+# Another column is the measured wind if power follows it this closely, and leaves under half as
+# much unexplained. One that power follows more closely than the second is never in doubt.
+CLOSE, BEYOND_DOUBT = 0.8, 0.93
 
 
 @dataclass
@@ -32,11 +38,16 @@ class Part:
     scan: Scan
     clock: Clock
     spacing: float = 0  # seconds that a row covers
+    signal: str | None = None  # the one value that these rows give, in a table of tags
 
     @property
     def columns(self) -> dict[str, Column]:
         by_turbine = self.scan.layout.values
         return by_turbine[None if None in by_turbine else self.key[1]]
+
+    def own(self, records: Records) -> Records:
+        """Of the rows under its key."""
+        return records[records["signal"] == VALUES.index(self.signal)] if self.signal else records
 
 
 @dataclass(frozen=True)
@@ -48,37 +59,48 @@ class Converter:
     def readings(self, parts: Iterable[tuple[Part, Records]]) -> pd.DataFrame:
         """The values of one turbine, indexed by the start of their interval."""
         step = self.summary.step_seconds
-        alike: dict[tuple[float, bool], list[pd.DataFrame]] = {}
+        alike: dict[tuple[float, bool, str | None], list[pd.DataFrame]] = {}
+        judged = None
         for part, records in parts:
-            turbine = part.turbine
-            alike.setdefault((part.spacing, part.clock.ends), []).append(self._table(part, records))
-        tables = []
-        for (spacing, ends), pieces in alike.items():
+            if "power" in part.columns and part.signal in (None, "power"):
+                judged = part
+            kind = part.spacing, part.clock.ends, part.signal
+            alike.setdefault(kind, []).append(self._table(part, records))
+        turbine, tables = part.turbine, []
+        for (spacing, ends, _), pieces in alike.items():
             rows = grid.merged(pd.concat(pieces), turbine, self.summary)
+            if self.options.counter:
+                times, kwh = rows.index.to_numpy(), rows["power"].to_numpy()
+                rated = self.expected.rating(turbine)
+                rows["power"] = counters.power_of(times, kwh, spacing, rated)
             table = grid.averaged(rows, spacing, step, ends=ends)
             if spacing < step and len(thin := table.index[table.isna().all(axis=1)]):
                 what = f"intervals dropped, under {grid.LEAST_COVERAGE:.0%} covered by rows"
                 self.summary.count(what, len(thin), f"{turbine} at {iso(thin[0])}")
                 table = table.drop(thin)
             tables.append(table)
-        return grid.merged(pd.concat(tables), turbine, self.summary)
+        table = grid.merged(pd.concat(tables), turbine, self.summary)
+        if judged and (self.options.counter or judged.signal):
+            self._judge(judged, table)
+        return table
 
     def _table(self, part: Part, records: Records) -> pd.DataFrame:
         times = self._times(part, records)
-        values = {name: self._values(part, records, name) for name in VALUES}
-        self._check_power_unit(part, values["power"])
-        return pd.DataFrame(values, index=times)[~np.isnan(times)]
+        table = pd.DataFrame(self._values(part, records), index=times)[~np.isnan(times)]
+        if not (self.options.counter or part.signal):  # each file may have a fault of its own
+            self._judge(part, table.sort_index())
+        return table
 
     def _times(self, part: Part, records: Records) -> Floats:
         scan, label = part.scan, part.scan.sheet.label
-        exact = utc_times(scan, records, part.clock)
+        exact = utc_times(scan, records, part.clock) + shift_seconds(self.options)
         times = grid.snapped(exact, part.spacing)
         refuse_rows(
             scan,
             records,
             np.isnan(times) & ~np.isnan(exact),
             f"the time is not the start of an interval of {part.spacing / 60:.3g} minutes in UTC",
-            "check --timezone and --row-length",
+            "check --timezone and --row-length, or move the times with --shift",
         )
         if not self.options.stamps and not part.clock.ends and (times - exact == 1).mean() > 0.9:
             raise InputError(
@@ -87,7 +109,7 @@ class Converter:
             )
         if (moved := np.abs(times - exact) >= 1).any():
             where = f"{label}, line {records['line'][moved.argmax()]}"
-            self.summary.count("times moved by seconds onto the grid", moved.sum(), where)
+            self.summary.count("times moved onto the grid", moved.sum(), where)
         if stretch := grid.slower_stretch(times, part.spacing):
             self.summary.warn(
                 f"{label}: from {iso(stretch[0])} rows lie {duration(stretch[1])} apart, but each"
@@ -106,34 +128,80 @@ class Converter:
             times = np.where(future, np.nan, times)
         return times
 
-    def _values(self, part: Part, records: Records, name: str) -> Floats:
-        values: Floats = records[name]
-        if name not in part.columns:
-            return values
-        unit, rated = part.columns[name].unit, self.expected.rating(part.turbine)
+    def _values(self, part: Part, records: Records) -> dict[str, Floats]:
+        found, wind_codes = {name: records[name] for name in VALUES}, np.full(len(records), np.nan)
+        if "wind_speed" in part.columns:
+            found["wind_speed"] = self._measured_wind(part, records)
+        declared, rated = missing_values(self.options), self.expected.rating(part.turbine)
         averaged = part.spacing < self.summary.step_seconds
-        if (codes := units.sentinels(values, name, unit, rated, averaged=averaged)).any():
-            row = codes.argmax()
+        for name in (name for name in VALUES if name in part.columns):  # the wind comes first
+            written, counts = found[name], name == "power" and bool(self.options.counter)
+            values = units.converted(
+                written,
+                name,
+                part.columns[name].unit,
+                hours=1 if counts else part.spacing / 3600,
+                inverted=name == "power" and bool(self.options.invert_power),
+            )
+            if name == "wind_speed":
+                is_code = codes.of_wind(written, values)
+                wind_codes = np.where(is_code, written, np.nan)
+            elif counts:  # what is a code leaps, and so gives no power
+                is_code = written == wind_codes
+            elif name == "power":
+                is_code = codes.of_power(written, values, wind_codes, rated, averaged=averaged)
+            else:
+                is_code = units.codes(written, values, name, rated, averaged=averaged)
+            is_code |= np.isin(written, declared)
+            row = is_code.argmax()
             self.summary.count(
                 f"{name.replace('_', ' ')} cells taken as missing, a logger's code",
-                codes.sum(),
-                f"{part.scan.sheet.label}, line {records['line'][row]}, {values[row]:g}",
+                is_code.sum(),
+                f"{part.scan.sheet.label}, line {records['line'][row]}, {written[row]:g}",
             )
-        return units.converted(np.where(codes, np.nan, values), name, unit)
+            found[name] = np.where(is_code, np.nan, values)
+        return found
 
-    def _check_power_unit(self, part: Part, kw: Floats) -> None:
+    def _measured_wind(self, part: Part, records: Records) -> Floats:
+        """The column that is named as the wind may be a forecast, and the measured one not."""
+        named: Floats = records["wind_speed"]
+        if (rival := part.scan.layout.rival_wind) is None or self.options.counter:
+            return named
+        power = records["power"] * (-1 if self.options.invert_power else 1)
+        own, other = (physics.following(power, x) for x in (named, records["rival_wind"]))
+        if not (own < BEYOND_DOUBT and other > CLOSE and 1 - other < (1 - own) / 2):
+            return named
+        name, rival_name = quoted(part.columns["wind_speed"].name), quoted(rival.name)
+        seen = f"{part.scan.sheet.label}: power follows {rival_name} far more closely than {name}"
+        if not names_wind(rival.name):
+            self.summary.warn(f"{seen}; if that is the measured wind, give --wind-speed-column")
+            return named
+        self.summary.warn(
+            f"{seen}, which seems to be a forecast. So {rival_name} is taken for the wind speed; if"
+            " that is wrong, give --wind-speed-column. The direction may be a forecast too"
+        )
+        part.clock.facts["wind_speed"] = f"{rival_name}, taken as {part.columns['wind_speed'].unit}"
+        return np.asarray(records["rival_wind"])
+
+    def _judge(self, part: Part, table: pd.DataFrame) -> None:
         column, rated = part.columns["power"], self.expected.rating(part.turbine)
-        if not (unit := units.likelier_power_unit(kw, column.unit, rated)):
+        kw, wind = table["power"].to_numpy(), table["wind_speed"].to_numpy()
+        finding = physics.judge(physics.Signals(kw, wind, rated, part.spacing / 3600, column.unit))
+        if finding is None or (finding.fault is Fault.SIZE and column.unit_stated and not rated):
             return
-        if rated is None and column.unit_stated:
-            return
+        cure = physics.cure_by_flag(finding, column.unit)
+        if finding.fault is Fault.SIGN and self.options.invert_power:
+            cure = "leave out --invert-power"
         text = (
             f"{part.scan.sheet.label}: read as {column.unit}, the power of {quoted(part.turbine)}"
-            f" peaks at {np.nanmax(kw):,.7g} kW"
-            + (f", but it is rated {rated:,.7g} kW" if rated else "")
-            + f". It seems to be in {unit}; give --power-unit {unit}, or {column.unit} if it is not"
-            + (". Or else the rating is not in kW" if rated else "")
+            f" {finding.text}; {cure}"
         )
-        if rated and not self.options.power_unit and (kw > 0).sum() >= LEAST_ROWS_FOR_UNIT:
+        insisted = {
+            Fault.SIZE: self.options.power_unit,
+            Fault.WIND_UNIT: self.options.wind_speed_unit,
+            Fault.COUNTER: self.options.counter is not None,
+            Fault.SIGN: self.options.invert_power is False,
+        }
+        if finding.is_certain and not insisted.get(finding.fault):
             raise InputError(text)
         self.summary.warn(text)

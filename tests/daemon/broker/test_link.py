@@ -1,0 +1,102 @@
+"""The link keeps to what a broker states, names its refusals, and never waits in a callback."""
+
+import pytest
+
+from tests.support.processes import Client, eventually
+from tests.support.strict_broker import StrictBroker
+from windcast.broker import inbox
+from windcast.broker.link import Link
+from windcast.config.mqtt import MqttSection
+
+TOPICS = [f"out/{k}" for k in range(25)]
+
+
+def link_to(url, qos=1, **options):
+    return Link(MqttSection(url=url), {"in": qos}, session="s", will=("status", b"gone"), **options)
+
+
+@pytest.mark.parametrize(
+    "stated", [{"ReceiveMaximum": 10}, {"MaximumQoS": 0}, {"RetainAvailable": 0}], ids=str
+)
+def test_all_messages_go_out_within_the_stated_limits(stated):
+    with StrictBroker(**stated) as broker, link_to(broker.url) as link:
+        link.require_connection()
+        for topic in TOPICS:
+            link.outbox.put(topic, b"x")
+        link.flush()
+        eventually(lambda: broker.offences or len(broker.topics) == len(TOPICS))
+        assert (broker.topics, broker.offences) == (TOPICS, [])
+
+
+def test_a_shorter_keep_alive_is_kept():
+    with StrictBroker(ServerKeepAlive=1) as broker, link_to(broker.url) as link:
+        link.require_connection()
+        assert link.client.keepalive == 1
+
+
+@pytest.mark.parametrize(
+    ("broker_says", "text"),
+    [
+        ({"refusal": 133}, "Client identifier not valid; check mqtt.client_id"),
+        ({"refusal": 151, "ReasonString": "plan\nlimit"}, "Quota exceeded ('plan\\nlimit'); raise"),
+        ({"refusal": 157, "ServerReference": "b:1883"}, "('b:1883'); set mqtt.url"),
+        ({"refusal": 134}, "refused the login"),
+        ({"farewell": 150}, "ended the connection: Message rate too high"),
+        ({"farewell": 135}, "Not authorized; check its ACL"),
+    ],
+)
+def test_each_refusal_is_named_by_its_own_cause(broker_says, text):
+    with StrictBroker(**broker_says) as broker, link_to(broker.url) as link:
+        problem = eventually(lambda: link.problem)
+    assert text in problem
+    assert ("login" in problem) == (broker_says == {"refusal": 134})
+
+
+@pytest.fixture
+def sender(mosquitto):
+    client = Client(mosquitto.port)
+    yield client
+    client.close()
+
+
+@pytest.fixture
+def small_inbox(monkeypatch):
+    monkeypatch.setattr(inbox, "MOST_BYTES", 5 * (inbox.BYTES_PER_MESSAGE + 10))
+
+
+def test_a_flood_that_nobody_takes_is_counted_and_stops_no_forecast(mosquitto, sender, small_inbox):
+    with link_to(mosquitto.url, qos=0) as link:
+        link.require_connection()
+        for k in range(400):
+            sender.publish("in", str(k), qos=0)
+        eventually(lambda: link.dropped == 395, "the count")
+        link.outbox.put("windcast/hill/ramps", b"{}")
+        eventually(lambda: link.flush() and sender.on("ramps"), "a message out")
+
+
+def test_what_finds_no_room_at_qos_1_comes_again_in_order(mosquitto, sender, small_inbox):
+    taken = []
+    with link_to(mosquitto.url) as link:
+        link.require_connection()
+        for k in range(9):
+            sender.publish("in", str(k))
+        eventually(lambda: link.connection.skipped)
+
+        def take():
+            link.acknowledge(messages := link.receive(0.01))
+            taken.extend(int(message.payload) for message in messages)
+            return 8 in taken
+
+        eventually(take, "all messages")
+    assert (list(dict.fromkeys(taken)), link.dropped) == (list(range(9)), 0)
+
+
+def test_a_callback_that_fails_shows_and_its_message_comes_again(mosquitto, sender, monkeypatch):
+    with link_to(mosquitto.url) as link:
+        link.require_connection()
+        assert link.thread.trouble is None
+        with monkeypatch.context() as patch:
+            patch.setattr(inbox.Inbox, "put", lambda *_: 1 / 0)
+            sender.publish("in", "kept")
+            assert "mqtt thread has just failed" in eventually(lambda: link.thread.trouble)
+        assert eventually(lambda: link.receive(0.05))[0].payload == b"kept"
