@@ -85,7 +85,7 @@ def test_sparkplug_goes_on_after_a_broker_restart_that_cost_the_birth(site, mosq
     eventually(lambda: any("NCMD/edge" in m.topic for m in client.messages), "a rebirth request")
     for message in sparkplug("power 900 at 300 s", "power -20 at 1200 s"):
         client.publish(*message, qos=0)
-    eventually(lambda: (START, 900) in [(r.time, r.power) for r in site.stored()])
+    eventually(lambda: (START + 600, 900) in [(r.time, r.power) for r in site.stored()])
     site.logged("from before the last break")
     assert site.metric("messages_rejected_total", reason="unknown_alias") == 0
 

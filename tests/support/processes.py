@@ -89,7 +89,8 @@ class Nats(Mosquitto):
         if settings:
             pytest.skip("this needs Mosquitto's settings")
         (self.folder / "conf").write_text(
-            f'server_name: test\nlisten: "127.0.0.1:-1"\njetstream {{ store_dir: "{self.folder}" }}\n'
+            f'server_name: test\nlisten: "127.0.0.1:-1"\n'
+            f'jetstream {{ store_dir: "{self.folder}" }}\n'
             f'mqtt {{ listen: "127.0.0.1:{self.port}" }}\n'
         )
         with (self.folder / "log").open("ab") as log:

@@ -24,6 +24,7 @@ FOLD_DAYS = 4  # hours go to the folds in turn, in blocks of this length
 LEAST_DAYS = 21  # of runs beside readings, for a signal to be learned
 LEAST_SKILL = 0.03  # share of the variance; a signal that explains less is left out
 GAIN_PRIOR = 0.02  # share of all evidence that speaks for a gain of 1 at each knot
+TOGETHER = 2  # on the gain that single networks earn on unseen days, as their mean is better
 FADE_HOURS = 14  # over which the last value of a run loses its worth
 ENOUGH_SKILL = 0.3  # of that of all signals; what has arrived is trusted less below it
 CURVE_ROWS, JOINT_ROWS = 16_000, 40_000  # at most; more only repeat the same hours
@@ -247,7 +248,7 @@ def fit_consensus(
     rest = (outcome - plain.anomaly)[rows]
     joint = fit_joint(air, features[rows.ravel()], rest, fold[rows], FOLDS, count, workers)
     correction = joint(features, fold.ravel()).reshape(hours.shape)
-    gains = _gains(correction, outcome - plain.anomaly, covered).clip(max=1)
+    gains = (TOGETHER * _gains(correction, outcome - plain.anomaly, covered)).clip(max=1)
     opinion = _faded(plain, present, correction * _by_hour(gains))
     return replace(model, joint=replace(joint, gains=gains)), opinion
 

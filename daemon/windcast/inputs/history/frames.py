@@ -40,7 +40,7 @@ def park_of(table: pd.DataFrame, rated_kw: Ratings, step_seconds: int | None) ->
     turbines = sorted(table["turbine"].unique())
     ratings = rated_kw if isinstance(rated_kw, Mapping) else dict.fromkeys(turbines, rated_kw)
     if lacking := [name for name in turbines if name not in ratings]:
-        raise InputError(f"there is no rated power for turbine {quoted(lacking[0])}")
+        raise InputError(f"there is no rated power for turbine {quoted(lacking[0])}; give one")
     try:
         rated = tuple(float(ratings[name]) for name in turbines)
         park = Park(tuple(turbines), rated, step_seconds or found_step(table))
@@ -89,7 +89,8 @@ def history_of(table: pd.DataFrame, park: Park) -> History:
     if length * park.size > MOST_CELLS:
         raise InputError(
             f"the readings span {length / park.per_day / 365:.0f} years of {park.size} turbines;"
-            f" at most {MOST_CELLS:,} intervals times turbines are taken at once"
+            f" at most {MOST_CELLS:,} intervals times turbines are taken at once; look for"
+            " a wrong date, or take a shorter period"
         )
     history = History.blank(first, length, park.size)
     turbine = pd.Index(park.turbines).get_indexer(pd.Index(table["turbine"]))

@@ -68,7 +68,10 @@ def check_turbine(name: str, scan: Scan, turbines: Sequence[str]) -> None:
             raise InputError(text)
         scan.summary.warn(text)
     if not name.isprintable() or len(name) > 200:
-        raise InputError(f"{scan.sheet.label}: {quoted(name)} is no usable name for a turbine")
+        raise InputError(
+            f"{scan.sheet.label}: {quoted(name)} is no usable name for a turbine; give another"
+            " --turbine-column, or --turbine"
+        )
     if turbines and name not in turbines:
         fix = "say whose readings these are with" if None in scan.turbines else "pick one with"
         raise InputError(

@@ -21,7 +21,7 @@ def checked(table: pd.DataFrame, park: Park) -> pd.DataFrame:
     if len(between := table["time"][table["time"] % park.step_seconds != 0]):
         raise InputError(
             f"{iso(between.iloc[0])} is not the start of an interval"
-            f" of {park.step_seconds // 60} minutes"
+            f" of {park.step_seconds // 60} minutes; average the readings into such intervals"
         )
     return table
 

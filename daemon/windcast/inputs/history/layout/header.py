@@ -55,7 +55,7 @@ def _score(cells: list[str], options: ReadOptions) -> tuple[int, int]:
 
 def find_header(sheet: Sheet, options: ReadOptions) -> Header:
     if max(map(len, sheet.head), default=0) > MOST_COLUMNS:
-        raise InputError(f"{sheet.label} has over {MOST_COLUMNS:,} columns")
+        raise InputError(f"{sheet.label} has over {MOST_COLUMNS:,} columns; export fewer")
     rows = [cleaned(cells) for cells in sheet.head]
     if not any(rows):
         raise NoReadingsError(f"{sheet.label} is empty")

@@ -18,6 +18,7 @@ from windcast.inputs.history.layout.vocabulary import (
     is_decoy,
     labelled,
     meaning,
+    names_energy,
     names_wind,
     words_and_unit,
 )

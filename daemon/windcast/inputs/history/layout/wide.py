@@ -63,7 +63,10 @@ def _matching(columns: Columns, role: str) -> dict[str, int]:
                 raise columns.ambiguous(role, [places[match[1]], k])
             places[match[1]] = k
     if not places:
-        raise NoReadingsError(f"{flag(role, 'column')} fits no column of {columns.label}")
+        raise NoReadingsError(
+            f"{flag(role, 'column')} fits no column of {columns.label},"
+            f" which has {columns.listed(range(len(columns.names)))}"
+        )
     return places
 
 

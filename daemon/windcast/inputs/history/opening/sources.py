@@ -96,7 +96,7 @@ class _Unpacker:
         with zipfile.ZipFile(file) as archive:
             members = sorted(archive.infolist(), key=lambda member: member.filename)
             if len(members) > MOST_MEMBERS:
-                raise InputError(f"{label} holds over {MOST_MEMBERS:,} files")
+                raise InputError(f"{label} holds over {MOST_MEMBERS:,} files; unpack it first")
             total = sum(member.file_size for member in members)
             if total > self._room:
                 raise _too_large(label)

@@ -40,7 +40,9 @@ def text_sheet(file: IO[bytes], label: str, name: str, options: ReadOptions) -> 
         try:
             while line := text.readline(LONGEST_LINE):
                 if len(line) == LONGEST_LINE:
-                    raise InputError(f"{label} has a line of over {LONGEST_LINE:,} characters")
+                    raise InputError(
+                        f"{label} has a line of over {LONGEST_LINE:,} characters; export less"
+                    )
                 yield line.lstrip("\ufeff")
         except UnicodeError:
             raise InputError(f"{label} is not {encoding} text; give its --encoding") from None
@@ -106,7 +108,9 @@ def _rows(lines: Iterable[str], separator: str, label: str) -> Iterator[Row]:
     try:
         for cells in reader:
             if reader.line_num > done + 1 and any(_holds_rows(cell, separator) for cell in cells):
-                raise InputError(f"{label}, line {done + 1}: a quotation mark is not closed")
+                raise InputError(
+                    f"{label}, line {done + 1}: a quotation mark is not closed; close or remove it"
+                )
             yield done + 1, cells
             done = reader.line_num
     except csv.Error as error:

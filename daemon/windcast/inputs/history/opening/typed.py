@@ -23,7 +23,9 @@ def _named_errors(label: str, form: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # damaged files make these libraries raise errors of any type
-        raise InputError(f"cannot read {label} as {form}: {quoted(str(error), 200)}") from None
+        raise InputError(
+            f"cannot read {label} as {form}: {quoted(str(error), 200)}; export it again"
+        ) from None
 
 
 def workbook_sheets(file: IO[bytes], label: str, name: str, wanted: str | None) -> Iterator[Sheet]:
@@ -54,7 +56,9 @@ def _worksheet(page: Any, label: str, name: str) -> Sheet:
         with _named_errors(label, "xlsx"):
             for done, cells in enumerate(page.iter_rows(values_only=True), 1):
                 if done > MOST_WORKSHEET_ROWS:
-                    raise InputError(f"{label} has over {MOST_WORKSHEET_ROWS:,} rows")
+                    raise InputError(
+                        f"{label} has over {MOST_WORKSHEET_ROWS:,} rows; save it as CSV"
+                    )
                 yield done, [_cell_text(cell) for cell in cells]
 
     head = [cells for _, cells in islice(rows(()), HEAD_ROWS)]
