@@ -9,6 +9,7 @@ Times name the start of an interval, and are UTC unless they say otherwise. Weat
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -18,10 +19,12 @@ import numpy as np
 import pandas as pd
 
 from windcast.backtesting import plan, runner
-from windcast.backtesting.backtest import Backtest
+from windcast.backtesting.backtest import Backtest, compare_bids
 from windcast.backtesting.clusters import on_cluster, on_processes
+from windcast.backtesting.market import parse_market
 from windcast.common import times
 from windcast.common.errors import InputError
+from windcast.inputs import costs as cost_input
 from windcast.inputs.history import frames
 from windcast.inputs.history.options import ReadOptions
 from windcast.inputs.history.reader import read_table
@@ -199,6 +202,13 @@ def backtest(
     ramp_window: str = "60min",
     cut_out_ms: float = 25,
     park_timezone: str = "UTC",
+    bid_time: str | None = None,
+    market_timezone: str | None = None,
+    block_minutes: int | None = None,
+    shortfall_cost: float | None = None,
+    surplus_cost: float | None = None,
+    costs: pd.DataFrame | None = None,
+    rival: pd.DataFrame | None = None,
     cores: int = 1,
     scheduler: str | None = None,
 ) -> Backtest:
@@ -221,9 +231,19 @@ def backtest(
     frames.judge_physics(table, rated_kw)
     park = frames.park_of(table, rated_kw, None)
     readings = frames.history_of(table, park)
-    planned, runs = plan.make_plan(park, readings, settings), Weather(_runs(weather))
+    market = parse_market(
+        cost_input.read_costs([]) if costs is None else cost_input.from_user(costs),
+        Weather(replace(run, source=run.source or "rival") for run in _runs(rival)),
+        bid_time=bid_time,
+        timezone=market_timezone,
+        block_minutes=block_minutes,
+        shortfall_cost=shortfall_cost,
+        surplus_cost=surplus_cost,
+    )
+    planned, runs = plan.make_plan(park, readings, settings, market), Weather(_runs(weather))
     with on_cluster(scheduler) if scheduler else on_processes(cores) as workers:
-        return Backtest(runner.run(planned, readings, runs, workers, lambda *_: None))
+        results = runner.run(planned, readings, runs, workers, lambda *_: None)
+    return Backtest(results, compare_bids(results, runs, market))
 
 
 def _history_of(readings: pd.DataFrame, park: Park) -> History:

@@ -5,6 +5,8 @@ from scipy.special import stdtr
 
 from windcast_model.arrays import Floats, Ints
 
+SIGNIFICANCE = 0.05
+CLUSTER_DAYS = 3  # errors hang together for as long as a weather system lasts
 POWER_TIE = 0.001  # share of rated power within which a quantile equals the outcome
 
 

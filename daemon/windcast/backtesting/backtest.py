@@ -6,21 +6,33 @@ from pathlib import Path
 
 import pandas as pd
 
+from windcast.backtesting.bid_report import write_tables
+from windcast.backtesting.bids import Comparison
 from windcast.backtesting.energy import energy_table
+from windcast.backtesting.market import Market
 from windcast.backtesting.ramps import ramp_table
+from windcast.backtesting.rendering import write_table, writing_into
 from windcast.backtesting.runner import Results
 from windcast.backtesting.scores import score_table
 from windcast.backtesting.tables import forecast_table
-from windcast.common.errors import WindcastError
-from windcast.outputs.export import as_text
 from windcast.storage.model_file import save_model
+from windcast_model.weather import Weather
+
+
+def compare_bids(results: Results, weather: Weather, market: Market | None) -> Comparison | None:
+    """Sources of power are rivals, also where they were an input."""
+    if market is None:
+        return None
+    runs = {run.key: run for run in (*weather.runs, *market.rivals.runs) if run.power is not None}
+    known = results.history, Weather(runs.values()), market.settings, market.final_costs
+    return Comparison.of(results.plan.park, results.bids, *known)
 
 
 class Backtest:
     """The result of `windcast.backtest`."""
 
-    def __init__(self, results: Results) -> None:
-        self._results = results
+    def __init__(self, results: Results, comparison: Comparison | None = None) -> None:
+        self._results, self._comparison = results, comparison
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -42,34 +54,37 @@ class Backtest:
         """Scores of the park's energy over 24 hours, as in energy.csv."""
         return energy_table(self._results)
 
+    @property
+    def bids(self) -> pd.DataFrame:
+        """With `bid_time`: a row for each block, as in bids.csv."""
+        return self._comparison.blocks if self._comparison else pd.DataFrame()
+
+    @property
+    def bid_scores(self) -> pd.DataFrame:
+        """With `bid_time`: a row for windcast and for each rival, as in bid-scores.csv."""
+        return self._comparison.scores if self._comparison else pd.DataFrame()
+
     def save(self, directory: str | PathLike[str], title: str = "wind park") -> None:
         """Write the tables, the report, and the last fitted model."""
         from windcast.backtesting.report import render_report
 
         folder = Path(directory)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            _write(self.forecasts, folder / "forecasts.csv")
-            _write(forecast_table(self._results, park=True), folder / "park-forecasts.csv")
-            _write(self.scores.round(4), folder / "scores.csv")
-            _write(self.ramp_scores.round(4), folder / "ramps.csv")
-            _write(self.energy_scores.round(4), folder / "energy.csv")
+        with writing_into(folder):
+            write_table(self.forecasts, folder / "forecasts.csv")
+            write_table(forecast_table(self._results, park=True), folder / "park-forecasts.csv")
+            write_table(self.scores.round(4), folder / "scores.csv")
+            write_table(self.ramp_scores.round(4), folder / "ramps.csv")
+            write_table(self.energy_scores.round(4), folder / "energy.csv")
+            write_tables(self._comparison, folder)
             (folder / "model.npz").unlink(missing_ok=True)
             if fitted := [model for model in self._results.models if model]:
                 save_model(fitted[-1], folder / "model.npz")
             report = render_report(
-                self._results, self.scores, self.ramp_scores, self.energy_scores, title
+                self._results,
+                self.scores,
+                self.ramp_scores,
+                self.energy_scores,
+                self._comparison,
+                title,
             )
             (folder / "report.html").write_text(report, encoding="utf-8")
-        except OSError as error:
-            raise WindcastError(f"cannot write to {folder}: {error.strerror}") from None
-
-
-def _write(table: pd.DataFrame, path: Path) -> None:
-    table = table.copy()
-    if "turbine" in table:
-        table["turbine"] = table["turbine"].map({n: as_text(n) for n in table["turbine"].unique()})
-    if "origin" in table:
-        codes, origins = table["origin"].factorize()
-        table["origin"] = pd.DatetimeIndex(origins).strftime("%Y-%m-%dT%H:%M:%SZ")[codes]
-    table.to_csv(path, index=False)

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from windcast.backtesting.market import BidDay, Market
 from windcast.common.errors import InputError, quoted
 from windcast.common.times import duration, iso, parse_duration, parse_time
+from windcast.config.products import MarketSection
 from windcast_model.arrays import Ints, round_up
 from windcast_model.baselines.catalogue import BASELINES
 from windcast_model.forecast import DEFAULT_LEVELS, DEFAULT_PATHS
@@ -87,6 +89,7 @@ class Block:
     end: int
     until: int
     origins: Ints
+    bids: tuple[BidDay, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,7 @@ class Plan:
     ramp_kw: float
     ramp_window: int  # intervals
     known: Known
+    market: MarketSection | None = None
 
     @property
     def ramp_starts(self) -> Ints:
@@ -119,7 +123,9 @@ class Plan:
         return self.leads * self.park.step_seconds // 60
 
 
-def make_plan(park: Park, history: History, settings: Settings) -> Plan:
+def make_plan(
+    park: Park, history: History, settings: Settings, market: Market | None = None
+) -> Plan:
     step = park.step_seconds
     start, last = _start(park, history, settings.start), history.end - 1 - park.horizon
     if settings.random is None:
@@ -147,11 +153,16 @@ def make_plan(park: Park, history: History, settings: Settings) -> Plan:
         raise InputError("--ramp-share must be between 0 and 1, and --ramp-window at most 12h")
     period, window = settings.refit_every // step, settings.window // step
     blocks = []
-    for k in np.unique((origins - start) // period):
+    if market and not set(settings.models) & set(METHODS):
+        raise InputError("--bid-time needs windcast or paper among the --models")
+    bids = market.days(start, last, step) if market else []
+    every_origin = np.union1d(origins, np.array([bid.origin for bid in bids], np.int64))
+    for k in np.unique((every_origin - start) // period):
         end = int(start + k * period + 1)
         inside = origins[(origins - start) // period == k]
-        until = min(end + period - 1, int(origins[-1]) + 1)
-        blocks.append(Block(max(history.first, end - window), end, until, inside))
+        until = min(end + period - 1, int(every_origin[-1]) + 1)
+        own_bids = tuple(bid for bid in bids if (bid.origin - start) // period == k)
+        blocks.append(Block(max(history.first, end - window), end, until, inside, own_bids))
     return Plan(
         park,
         tuple(settings.models),
@@ -161,6 +172,7 @@ def make_plan(park: Park, history: History, settings: Settings) -> Plan:
         settings.ramp_share * sum(park.rated_kw),
         _intervals(settings.ramp_window, step, "--ramp-window"),
         settings.known,
+        market.settings if market else None,
     )
 
 

@@ -1,6 +1,7 @@
 """The report's figures."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from windcast.backtesting.runner import Results
 from windcast.backtesting.scores import SHOWN, capacities, losses, quantiles_of
 from windcast.common.times import duration
 from windcast.inputs.history.frames import stamps
-from windcast_model.arrays import Ints, known_mean
+from windcast_model.arrays import Floats, Ints, known_mean
 from windcast_model.operation.curve import SPEEDS, fit_curves
 from windcast_model.operation.screening import Status, plausible, screen
 
@@ -49,7 +50,7 @@ MOST_CURVES = 8
 MOST_POINTS = 15_000  # in one scatter plot
 
 
-def _panels(count: int, rows: int = 1, height: float = 3.5, **sharing: Any) -> tuple[Figure, Any]:
+def panels_of(count: int, rows: int = 1, height: float = 3.5, **sharing: Any) -> tuple[Figure, Any]:
     figure = Figure(figsize=(10.5, height * rows), layout="constrained")
     return figure, figure.subplots(rows, count, squeeze=False, **sharing).ravel()
 
@@ -58,8 +59,25 @@ def _line(model: str) -> dict[str, Any]:
     return {"color": COLOURS[model], "label": model, "lw": 2.2 if model == "windcast" else 1.3}
 
 
-def _legend(figure: Figure, axes: Any) -> None:
+def add_legend(figure: Figure, axes: Any) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)
+
+
+def draw_reliability(panel: Any, levels: Floats, shares: dict[str, Floats]) -> None:
+    panel.plot([0, 1], [0, 1], color=INK, lw=0.7, ls=":")
+    for model, values in shares.items():
+        panel.plot(levels, values, **_line(model))
+
+
+def draw_densities(panel: Any, errors: dict[str, Floats], line: Callable[[str], Any]) -> None:
+    """Of errors in per cent of rated power."""
+    known = {name: values[np.isfinite(values)] for name, values in errors.items()}
+    reach = max(float(np.quantile(np.abs(np.concatenate([*known.values(), [0]])), 0.96)), 1)
+    edges = np.linspace(-reach, reach, 162)
+    for name, values in known.items():
+        density = np.histogram(values, edges)[0] / max(len(values), 1) / (edges[1] - edges[0])
+        panel.plot((edges[1:] + edges[:-1]) / 2, gaussian_filter1d(density, 3), **line(name))
+    panel.set(xlabel="error, % of rated", yticks=[])
 
 
 def _some_leads(results: Results, count: int) -> list[int]:
@@ -67,7 +85,7 @@ def _some_leads(results: Results, count: int) -> list[int]:
 
 
 def error_by_lead(scores: pd.DataFrame) -> Figure:
-    figure, axes = _panels(3, height=4)
+    figure, axes = panels_of(3, height=4)
     pooled = scores[(scores["variable"] == "power") & (scores["scope"] == "turbines")]
     leads = pooled["lead_minutes"].unique()
     for model, rows in pooled.groupby("model", sort=False):
@@ -81,13 +99,13 @@ def error_by_lead(scores: pd.DataFrame) -> Figure:
         panel.set(title=title, xlabel="lead, h")
         panel.set_xticks(np.sqrt(ticks), [f"{lead / 60:.2g}" for lead in ticks])
     axes[1].set_ylim(top=min(axes[1].get_ylim()[1], 1.25))
-    _legend(figure, axes[0])
+    add_legend(figure, axes[0])
     return figure
 
 
 def fan_charts(results: Results, model: str) -> Figure:
     plan, origins = results.plan, results.fan_origins
-    figure, axes = _panels(len(origins), sharey=True)
+    figure, axes = panels_of(len(origins), sharey=True)
     for panel, origin in zip(axes, origins, strict=True):
         if model in results.fans:
             leads: Ints = np.arange(1, plan.park.horizon + 1)
@@ -113,7 +131,7 @@ def fan_charts(results: Results, model: str) -> Figure:
         panel.xaxis.set_major_locator(dates.DayLocator())  # type: ignore[no-untyped-call]
         panel.xaxis.set_major_formatter(dates.DateFormatter("%d %b"))  # type: ignore[no-untyped-call]
     axes[0].set_ylabel("park's power, MW")
-    _legend(figure, axes[0])
+    add_legend(figure, axes[0])
     return figure
 
 
@@ -127,44 +145,40 @@ def reliability(results: Results) -> Figure | None:
     if not below:
         return None
     leads = _some_leads(results, 4)
-    figure, axes = _panels(len(leads), rows=2, height=2.7, sharex=True, sharey=True)
-    for row, (sites, name) in enumerate(((slice(-1), "turbines"), (slice(-1, None), "park"))):
+    scopes = [(slice(-1), "turbines, "), (slice(-1, None), "park, ")]
+    if results.plan.park.size == 1:
+        scopes = [(slice(-1), "")]
+    figure, axes = panels_of(len(leads), len(scopes), height=2.9, sharex=True, sharey=True)
+    for row, (sites, name) in enumerate(scopes):
         for panel, k in zip(axes[row * len(leads) :], leads, strict=False):
-            panel.plot([0, 1], [0, 1], color=INK, lw=0.7, ls=":")
-            for model, values in below.items():
-                shares = known_mean(values[:, k, sites].reshape(-1, len(LEVELS)), axis=0)
-                panel.plot(LEVELS, shares, **_line(model))
-            panel.set_title(f"{name}, {duration(60 * results.plan.lead_minutes[k])}")
+            pooled = {
+                m: values[:, k, sites].reshape(-1, len(LEVELS)) for m, values in below.items()
+            }
+            draw_reliability(panel, LEVELS, {m: known_mean(x, axis=0) for m, x in pooled.items()})
+            panel.set_title(f"{name}{duration(60 * results.plan.lead_minutes[k])}")
         axes[row * len(leads)].set_ylabel("share of outcomes below")
-    for panel in axes[len(leads) :]:
+    for panel in axes[-len(leads) :]:
         panel.set_xlabel("quantile's level")
-    _legend(figure, axes[0])
+    add_legend(figure, axes[0])
     return figure
 
 
 def error_densities(results: Results, models: list[str]) -> Figure:
     leads = _some_leads(results, 4)
-    figure, axes = _panels(len(leads), height=3.1)
+    figure, axes = panels_of(len(leads), height=3.1)
     found = {model: losses(results, model, "power") for model in models}
     errors = {m: 100 * loss.error / capacities(results) for m, loss in found.items() if loss}
     for panel, k in zip(axes, leads, strict=True):
-        known = {m: e[:, k, :-1][np.isfinite(e[:, k, :-1])] for m, e in errors.items()}
-        reach = max(float(np.quantile(np.abs(np.concatenate([*known.values(), [0]])), 0.96)), 1)
-        edges = np.linspace(-reach, reach, 162)
-        for model, values in known.items():
-            density = np.histogram(values, edges)[0] / max(len(values), 1) / (edges[1] - edges[0])
-            panel.plot((edges[1:] + edges[:-1]) / 2, gaussian_filter1d(density, 3), **_line(model))
-        panel.set(
-            title=duration(60 * results.plan.lead_minutes[k]), xlabel="error, % of rated", yticks=[]
-        )
-    _legend(figure, axes[0])
+        draw_densities(panel, {model: e[:, k, :-1] for model, e in errors.items()}, _line)
+        panel.set_title(duration(60 * results.plan.lead_minutes[k]))
+    add_legend(figure, axes[0])
     return figure
 
 
 def ramp_skill(results: Results, ramps: pd.DataFrame) -> Figure | None:
     if ramps.empty or not ramps["ramps"].any():
         return None
-    figure, (skill, reliable) = _panels(2, height=3.4)
+    figure, (skill, reliable) = panels_of(2, height=3.4)
     for model, rows in ramps[ramps["direction"] == "both"].groupby("model", sort=False):
         hours, line = rows["start_minutes"] / 60, _line(str(model))
         skill.errorbar(
@@ -177,7 +191,7 @@ def ramp_skill(results: Results, ramps: pd.DataFrame) -> Figure | None:
     skill.set(title="Brier skill over climatology", xlabel="the window's start, h ahead")
     reliable.axline((0, 0), slope=1, color=INK, lw=0.7, ls=":")
     reliable.set(title="reliability", xlabel="forecast chance", ylabel="share that came true")
-    _legend(figure, reliable)
+    add_legend(figure, reliable)
     return figure
 
 
@@ -188,7 +202,7 @@ def power_curves(results: Results) -> Figure | None:
     if not curves.any():
         return None
     screened, shown = screen(window, park, curves), min(park.size, MOST_CURVES)
-    figure, axes = _panels(min(shown, 4), rows=math.ceil(shown / 4), height=3.1)
+    figure, axes = panels_of(min(shown, 4), rows=math.ceil(shown / 4), height=3.1)
     rows = slice(None, None, len(window) // MOST_POINTS + 1)
     for i, panel in enumerate(axes[:shown]):
         wind, power = screened.wind[rows, i], screened.power[rows, i] * park.rated_kw[i]
@@ -207,7 +221,7 @@ def power_curves(results: Results) -> Figure | None:
         panel.set(title=park.turbines[i], xlabel="wind speed, m/s", ylabel="" if i % 4 else "kW")
     for panel in axes[shown:]:
         panel.set_visible(False)
-    _legend(figure, axes[0])
+    add_legend(figure, axes[0])
     return figure
 
 
@@ -218,7 +232,7 @@ def daily_profiles(results: Results) -> Figure:
     panels = {"mean power, % of rated": 100 * power}
     if np.isfinite(wind).any():
         panels["mean wind speed, m/s"] = wind
-    figure, axes = _panels(len(panels), height=3.3)
+    figure, axes = panels_of(len(panels), height=3.3)
     when = stamps(np.arange(history.first, history.end), park)
     colours = (BLUE, "#2e8540", "#e07b00", "#8c564b")
     for panel, (title, values) in zip(axes, panels.items(), strict=True):
@@ -229,5 +243,5 @@ def daily_profiles(results: Results) -> Figure:
                 profile = series[inside].groupby(when.hour[inside]).mean()
                 panel.plot(profile.index + 0.5, profile, color=colours[season], label=name)
         panel.set(title=title, xlabel="hour, UTC", xticks=range(0, 25, 6))
-    _legend(figure, axes[0])
+    add_legend(figure, axes[0])
     return figure

@@ -1,55 +1,46 @@
 """The backtest's report: one HTML file that needs nothing else."""
 
-import base64
-import io
-from importlib.resources import files
-
-import matplotlib
 import pandas as pd
-from jinja2 import Environment, StrictUndefined
-from matplotlib.figure import Figure
 
-from windcast.backtesting import plots
+from windcast.backtesting import bid_report, plots
+from windcast.backtesting.bids import Comparison
+from windcast.backtesting.rendering import image, render
 from windcast.backtesting.runner import Results
-from windcast.backtesting.scores import CLUSTER_DAYS, CLUSTER_LEADS
+from windcast.backtesting.scores import CLUSTER_LEADS
 from windcast.backtesting.tables import energy_grid, grid, ramp_grid
 from windcast.common.times import duration
-from windcast.common.version import __version__
 from windcast.inputs.history.frames import stamps
-
-
-def _image(figure: Figure | None) -> str | None:
-    if figure is None:
-        return None
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+from windcast_model.scoring import CLUSTER_DAYS
 
 
 def render_report(
-    results: Results, scores: pd.DataFrame, ramps: pd.DataFrame, energy: pd.DataFrame, title: str
+    results: Results,
+    scores: pd.DataFrame,
+    ramps: pd.DataFrame,
+    energy: pd.DataFrame,
+    comparison: Comparison | None,
+    title: str,
 ) -> str:
     plan = results.plan
     pooled = scores[(scores["variable"] == "power") & (scores["scope"] == "turbines")]
     ranked = pooled.groupby("model")["crps"].mean().sort_values().index
     main = next((name for name in plan.models if name in results.fans), ranked[0])
     compared = [*dict.fromkeys([main, "persistence", *ranked])][:4]
-    with matplotlib.rc_context(plots.STYLE):  # type: ignore[arg-type]
-        images = {
-            "by_lead": _image(plots.error_by_lead(scores)),
-            "fans": _image(plots.fan_charts(results, main)),
-            "reliability": _image(plots.reliability(results)),
-            "densities": _image(plots.error_densities(results, compared)),
-            "ramps": _image(plots.ramp_skill(results, ramps)),
-            "curves": _image(plots.power_curves(results)),
-            "profiles": _image(plots.daily_profiles(results)),
-        }
+    images = {
+        "by_lead": image(plots.error_by_lead, scores),
+        "fans": image(plots.fan_charts, results, main),
+        "reliability": image(plots.reliability, results),
+        "densities": image(plots.error_densities, results, compared),
+        "ramps": image(plots.ramp_skill, results, ramps),
+        "curves": image(plots.power_curves, results),
+        "profiles": image(plots.daily_profiles, results),
+    }
     blends = [model.blend for model in results.models if model and model.blend]
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    template = environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
-    return template.render(
-        title=title,
-        version=__version__,
+    return render(
+        "backtest.html",
+        title=f"Backtest: {title}",
+        per=" per turbine" * (plan.park.size > 1),
+        bids=bid_report.section(comparison),
         plan=plan,
         origins=stamps(plan.origins, plan.park),
         window=duration(max(b.end - b.first for b in plan.blocks) * plan.park.step_seconds),

@@ -1,6 +1,5 @@
 """Runs a backtest's tasks on several cores, and joins their results."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 
 from windcast.backtesting import tasks
 from windcast.backtesting.plan import METHODS, Plan
+from windcast.outputs.payloads import Payload
 from windcast_model.arrays import Floats, Ints
 from windcast_model.baselines.protocol import Prediction
 from windcast_model.calibration import Ledger
@@ -20,7 +20,7 @@ from windcast_model.training import Method, Model
 from windcast_model.weather import Weather, consensus
 from windcast_model.workers import Workers
 
-ORIGINS_PER_TASK = 60
+ORIGINS_PER_TASK, BIDS_PER_TASK = 60, 31
 FANS = 3
 LOWEST_TOP = 0.6  # share of its rating that any park reaches within some weeks
 
@@ -40,6 +40,7 @@ class Results:
     ledger: Ledger
     models: list[Model | None]  # by block; None where the fallback stood in
     has_weather: bool
+    bids: list[Payload]
 
     def notes(self) -> list[str]:
         """What the user should know before trusting the scores."""
@@ -101,25 +102,28 @@ def run(
     ledger = _joined_ledger(plan, history, fits)
     names, fans = [*dict.fromkeys([*plan.models, "persistence"])], _fan_origins(plan, history)
 
-    def forecasting(model: Model | None, origins: Ints) -> Task:
+    def inputs(origins: Ints) -> tuple[History, Weather, Ledger]:
         first = int(origins[0]) + 1 - MEMORY_DAYS * plan.park.per_day
-        inputs = data(first, int(origins[-1]) + 1)
         bearing = {k: check for k, check in (ledger.log or {}).items() if first <= k <= origins[-1]}
-        own = replace(ledger, log=bearing)
-        return partial(tasks.forecast_origins, plan, methods, model, origins, *inputs, own, fans)
+        return *data(first, int(origins[-1]) + 1), replace(ledger, log=bearing)
 
-    work = [
-        forecasting(model, origins)
-        for block, (model, _) in zip(plan.blocks, fits, strict=False)
-        for origins in np.array_split(
-            block.origins, math.ceil(len(block.origins) / ORIGINS_PER_TASK)
-        )
-    ]
-    for block in plan.blocks:
-        inputs = data(block.first, block.until)
+    work: list[Task] = []
+    bidding: list[Task] = []
+    for block, (model, _) in zip(plan.blocks, fits, strict=False):
+        for k in range(0, len(block.origins), ORIGINS_PER_TASK):
+            origins = block.origins[k : k + ORIGINS_PER_TASK]
+            arguments = plan, methods, model, origins, *inputs(origins), fans
+            work.append(partial(tasks.forecast_origins, *arguments))
+        for k in range(0, len(block.bids), BIDS_PER_TASK):
+            days = block.bids[k : k + BIDS_PER_TASK]
+            known = inputs(np.array([day.origin for day in days]))
+            bidding.append(partial(tasks.make_bids, plan, model, days, *known))
+    for block in (block for block in plan.blocks if len(block.origins)):
+        seen = data(block.first, block.until)
         baselines = [name for name in names if name not in methods]
-        work += [partial(tasks.run_baseline, plan, name, block, *inputs) for name in baselines]
+        work += [partial(tasks.run_baseline, plan, name, block, *seen) for name in baselines]
     done = stage("Forecasting", work)
+    bids = [bid for part in stage("Bidding", bidding) for bid in part]
     found = {name: tasks.joined([part[name] for part in done if name in part]) for name in names}
     return Results(
         plan,
@@ -132,6 +136,7 @@ def run(
         ledger,
         [model for model, _ in fits],
         bool(weather),
+        bids,
     )
 
 

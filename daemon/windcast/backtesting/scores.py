@@ -12,11 +12,10 @@ from windcast_model import scoring
 from windcast_model.arrays import Floats, Ints, known_mean
 from windcast_model.forecast import DEFAULT_LEVELS, with_mean, with_total
 from windcast_model.operation.screening import POSSIBLE_POWER, POSSIBLE_WIND
+from windcast_model.scoring import CLUSTER_DAYS, SIGNIFICANCE
 
 WIND_TIE = 0.005  # m/s
-SIGNIFICANCE = 0.05
-# Errors hang together for as long as a weather system lasts, and for longer than the lead.
-CLUSTER_DAYS, CLUSTER_LEADS = 3, 3
+CLUSTER_LEADS = 3  # errors also hang together for longer than their lead
 
 SHOWN = np.searchsorted(LEVELS, DEFAULT_LEVELS)
 _CRPS = np.searchsorted(LEVELS, CRPS_LEVELS)

@@ -69,20 +69,22 @@ def grid(
 
 
 def headline_grids(scores: pd.DataFrame) -> list[Grid]:
+    """A single meter is its own total, and is shown once."""
+    several = scores["turbine"].nunique() > 2  # the pooled scopes have an empty name
+    per, band = " per turbine" * several, "Outcomes inside the 80 % band"
+    total = " of the park's total" * several
     return [
-        grid(scores, "MAE per turbine, kW", "{mae:.1f}", best="mae_among_best"),
-        grid(scores, "Pinball loss per turbine, kW", "{pinball:.1f}", best="pinball_among_best"),
-        grid(scores, "Outcomes inside the 80 % band, per turbine, %", "{cover80:.0f}"),
+        grid(scores, f"MAE{per}, kW", "{mae:.1f}", best="mae_among_best"),
+        grid(scores, f"Pinball loss{per}, kW", "{pinball:.1f}", best="pinball_among_best"),
+        *[grid(scores, f"{band}, per turbine, %", "{cover80:.0f}")] * several,
         grid(
             scores,
-            "MAE of the park's total, % of rated",
+            f"MAE{total}, % of rated",
             "{mae_percent:.2f}",
             best="mae_among_best",
             scope="park",
         ),
-        grid(
-            scores, "Outcomes inside the 80 % band, park's total, %", "{cover80:.0f}", scope="park"
-        ),
+        grid(scores, f"{band}{total}, %", "{cover80:.0f}", scope="park"),
         grid(
             scores,
             "MAE of wind speed, m/s",

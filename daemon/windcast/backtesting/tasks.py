@@ -3,18 +3,29 @@
 None forecasts by itself: `windcast` and `paper` come from the forecaster that the daemon runs.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from windcast.backtesting.market import BidDay
 from windcast.backtesting.plan import LEVELS, Block, Plan
+from windcast.common.times import iso
+from windcast.outputs.payloads import Payload
+from windcast.outputs.schedule import bid
 from windcast_model import training
 from windcast_model.arrays import Floats, Ints
 from windcast_model.baselines.catalogue import BASELINES
 from windcast_model.baselines.protocol import Measurements, Prediction
 from windcast_model.calibration import Ledger
-from windcast_model.forecast import Forecast, Summary, summarise, with_mean, with_total
+from windcast_model.forecast import (
+    DEFAULT_LEVELS,
+    Forecast,
+    Summary,
+    summarise,
+    with_mean,
+    with_total,
+)
 from windcast_model.forecaster import Forecaster
 from windcast_model.operation.screening import LOOK_BACK, measured_kw
 from windcast_model.park import History
@@ -48,6 +59,48 @@ def fit_block(
     return model, ledger
 
 
+def _walk(
+    plan: Plan,
+    model: Model | None,
+    origins: Ints,
+    history: History,
+    weather: Weather,
+    ledger: Ledger,
+) -> Iterator[Forecaster]:
+    """The forecaster, as it stands at each origin in turn."""
+    past = history.between(history.first, int(origins[0]) + 1)
+    fullest: Method = "windcast" if "windcast" in plan.models else "paper"
+    bearing = range(int(origins[0]) + 1 - plan.park.horizon, int(origins[-1]) + 1)
+    filed = {origin: check for origin, check in (ledger.log or {}).items() if origin in bearing}
+    forecaster = Forecaster(
+        plan.park, model, past, weather, Ledger(filed, dict(ledger.scores)), fullest
+    )
+    for origin in origins.tolist():
+        if origin > forecaster.origin:
+            forecaster.update(history.between(forecaster.origin + 1, origin + 1))
+        yield forecaster
+
+
+def make_bids(
+    plan: Plan,
+    model: Model | None,
+    days: Sequence[BidDay],
+    history: History,
+    weather: Weather,
+    ledger: Ledger,
+) -> list[Payload]:
+    """As the daemon would publish them."""
+    assert plan.market
+    origins, bids = np.array([day.origin for day in days]), []
+    walk = _walk(plan, model, origins, history, weather, ledger)
+    for day, forecaster in zip(days, walk, strict=True):
+        forecast = forecaster.forecast(plan.paths)
+        origin = iso(day.origin * plan.park.step_seconds)
+        about = {"origin": origin, "mode": forecast.mode.value, "late": False}
+        bids.append(about | bid(forecast, day.day, plan.market, list(DEFAULT_LEVELS), day.costs))
+    return bids
+
+
 def forecast_origins(
     plan: Plan,
     methods: Sequence[Method],
@@ -58,17 +111,9 @@ def forecast_origins(
     ledger: Ledger,
     fan_origins: Collection[int],
 ) -> dict[str, Forecasts]:
-    past = history.between(history.first, int(origins[0]) + 1)
-    fullest: Method = "windcast" if "windcast" in methods else "paper"
-    bearing = range(int(origins[0]) + 1 - plan.park.horizon, int(origins[-1]) + 1)
-    filed = {origin: check for origin, check in (ledger.log or {}).items() if origin in bearing}
-    forecaster = Forecaster(
-        plan.park, model, past, weather, Ledger(filed, dict(ledger.scores)), fullest
-    )
     found: dict[str, list[Forecasts]] = {method: [] for method in methods}
-    for origin in origins.tolist():
-        if origin > forecaster.origin:
-            forecaster.update(history.between(forecaster.origin + 1, origin + 1))
+    for forecaster in _walk(plan, model, origins, history, weather, ledger):
+        origin = forecaster.origin
         last = float(
             measured_kw(history.between(origin - LOOK_BACK, origin + 1), plan.park)[-1].sum()
         )

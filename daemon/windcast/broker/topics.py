@@ -40,6 +40,7 @@ class Topics:
         self.status, self.weather = expand(templates.status), expand(templates.weather)
         self.availability = expand(templates.availability)
         self.schedule, self.ramps = expand(templates.schedule), expand(templates.ramps)
+        self.bid, self.costs = expand(templates.bid), expand(templates.costs)
         self.scenarios = expand(templates.scenarios)
         self.telemetry_filter = "/".join("+" if "{" in k else k for k in self._telemetry.split("/"))
         pattern = re.escape(self._telemetry)

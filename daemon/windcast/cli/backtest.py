@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windcast.cli.options import Cores, Files, Scheduler, WeatherFiles
+from windcast.cli.market import print_comparison
+from windcast.cli.options import Cores, CostFiles, Files, Scheduler, WeatherFiles
 from windcast.cli.reading import print_summary, reading_flags
 from windcast.common import times
 from windcast.common.errors import InputError, quoted
@@ -69,6 +70,29 @@ def backtest(
     park_timezone: Annotated[
         str, typer.Option(metavar="TZ", help="Of limits by the clock.")
     ] = "UTC",
+    bid_time: Annotated[
+        str | None,
+        typer.Option(metavar="HH:MM", help="Bid for tomorrow at this local time, and score it."),
+    ] = None,
+    market_timezone: Annotated[
+        str | None, typer.Option(metavar="TZ", help="Of the bid and its days; by default UTC.")
+    ] = None,
+    block_minutes: Annotated[
+        int | None, typer.Option(metavar="N", help="Of a bid's blocks: 15, 30 or 60.")
+    ] = None,
+    shortfall_cost: Annotated[
+        float | None, typer.Option(metavar="PRICE", help="Of a MWh bid and not delivered.")
+    ] = None,
+    surplus_cost: Annotated[
+        float | None, typer.Option(metavar="PRICE", help="Of a MWh delivered and not bid.")
+    ] = None,
+    costs: CostFiles = None,
+    rival: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="Another power forecast, scored but not used; repeatable."
+        ),
+    ] = None,
     cores: Cores = None,
     scheduler: Scheduler = None,
     *,
@@ -76,12 +100,14 @@ def backtest(
 ) -> None:
     """Forecast through a history as the daemon would have, and score it against other models."""
     from windcast.backtesting import plan, runner
-    from windcast.backtesting.backtest import Backtest
+    from windcast.backtesting.backtest import Backtest, compare_bids
     from windcast.backtesting.clusters import on_cluster, on_processes
+    from windcast.backtesting.market import parse_market
+    from windcast.inputs.costs import read_costs
     from windcast.inputs.history import frames
     from windcast.inputs.history.reader import read_table
     from windcast.inputs.known import known_plant
-    from windcast.inputs.weather.files import describe, read_weather
+    from windcast.inputs.weather.files import describe, read_rivals, read_weather
     from windcast_model.park import STEPS_SECONDS
     from windcast_model.weather import Weather
 
@@ -100,6 +126,15 @@ def backtest(
         ramp_window,
         known_plant(cut_out_ms, park_timezone),
     )
+    market = parse_market(
+        read_costs(costs or []),
+        Weather(read_rivals(rival or [])),
+        bid_time=bid_time,
+        timezone=market_timezone,
+        block_minutes=block_minutes,
+        shortfall_cost=shortfall_cost,
+        surplus_cost=surplus_cost,
+    )
     ratings, summary = _ratings(rated_kw), FileSummary()
     step_seconds = times.parse_duration(step, "--step") if step else None
     if step_seconds not in (*STEPS_SECONDS, None):
@@ -108,7 +143,7 @@ def backtest(
     print_summary(summary)
     park = frames.park_of(table, ratings, summary.step_seconds)
     history = frames.history_of(table, park)
-    planned = plan.make_plan(park, history, settings)
+    planned = plan.make_plan(park, history, settings, market)
     runs = Weather(read_weather(weather or []))
     if runs:
         print_summary(describe(runs.runs))
@@ -127,9 +162,12 @@ def backtest(
             bars[stage](share)
 
         results = runner.run(planned, history, runs, workers, report)
-    result = Backtest(results)
+    comparison = compare_bids(results, runs, market)
+    result = Backtest(results, comparison)
     result.save(out, ", ".join(file.name for file in files[:3]))
     _print_scores(result)
+    if comparison:
+        print_comparison(comparison)
     for note in results.notes():
         print(f"Note: {note}")
     print(f"The report is {out / 'report.html'}; scores.csv and forecasts.csv are beside it.")

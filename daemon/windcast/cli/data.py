@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from windcast.cli.options import DEFAULT_CONFIG, ConfigPath, Files, WeatherFiles
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath, CostFiles, Files, WeatherFiles
 from windcast.cli.reading import print_summary, reading_flags
 from windcast.common import times
 from windcast.common.errors import InputError, quoted
@@ -35,6 +35,7 @@ def import_(
     ] = None,
     config: ConfigPath = DEFAULT_CONFIG,
     weather: WeatherFiles = None,
+    costs: CostFiles = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what is understood, and store nothing.")
     ] = False,
@@ -43,16 +44,19 @@ def import_(
 ) -> None:
     """Add history to the store, all of it or none. Safe beside a running daemon."""
     from windcast.config import load_config
+    from windcast.inputs.costs import cost_table, read_costs
     from windcast.inputs.history.reader import read_chunks
     from windcast.inputs.history.tables import as_readings
     from windcast.inputs.weather.files import describe, read_weather
     from windcast.storage.database import FILE_NAME
+    from windcast.storage.market import keep_costs
     from windcast.storage.overlap import count_overwritten
     from windcast.storage.store import Store
 
-    if not files and not weather:
-        raise InputError("name history files to import, or --weather FILE")
+    if not (files or weather or costs):
+        raise InputError("name history files to import, or --weather FILE, or --costs FILE")
     settings, runs = load_config(config), read_weather(weather or [])
+    priced = cost_table(read_costs(costs or []), 60 * settings.market.block_minutes)
     expected, summary = Expected.of(settings.layout, time.time()), FileSummary()
     with progress_bar("Reading" if dry_run else "Importing") as progress:
         tables = read_chunks(files or [], reading, expected, summary=summary, progress=progress)
@@ -63,11 +67,18 @@ def import_(
                 store.stage(as_readings(chain(first, tables) if files else []))
                 overwritten = count_overwritten(store.db)
                 if not dry_run:
-                    outcome = f"Stored {store.import_staged(runs):,} new or changed readings."
+                    with store.db.transaction():
+                        changed = store.import_staged(runs)
+                        if costs:
+                            keep_costs(store.db, priced)
+                    outcome = f"Stored {changed:,} new or changed readings."
     if files:
         print_summary(summary)
     if runs:
         print_summary(describe(runs))
+    if costs:
+        first_slot, last_slot = (times.iso(start) for start in priced.starts[[0, -1]])
+        print(f"Costs of {len(priced.starts):,} quarter-hours, from {first_slot} to {last_slot}")
     if overwritten:
         print(
             f"warning: {overwritten:,} readings differ in power from stored ones, and replace them"

@@ -19,3 +19,6 @@ Cores = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster, as tcp://host:8786.")
 ]
+CostFiles = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="Costs of imbalance by block; repeatable.")
+]

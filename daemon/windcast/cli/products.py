@@ -7,18 +7,20 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from windcast.cli.market import print_bid
 from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
 from windcast.common import times
 from windcast.common.errors import InputError, WindcastError, quoted
 from windcast.common.terminal import print_table
 
-Product = Literal["forecast", "schedule", "ramps", "scenarios"]
+Product = Literal["forecast", "schedule", "ramps", "scenarios", "bid"]
 STALE_INTERVALS = 3
 
 
 def forecast(
     product: Annotated[
-        Product, typer.Argument(metavar="[WHAT]", help="forecast, schedule, ramps or scenarios.")
+        Product,
+        typer.Argument(metavar="[WHAT]", help="forecast, schedule, bid, ramps or scenarios."),
     ] = "forecast",
     config: ConfigPath = DEFAULT_CONFIG,
     turbine: Annotated[str | None, typer.Option(metavar="ID", help="Instead of the park.")] = None,
@@ -26,6 +28,9 @@ def forecast(
         str | None, typer.Option(metavar="TIME", help="What was the latest at that time.")
     ] = None,
     form: Annotated[Literal["table", "csv", "json"], typer.Option("--format")] = "table",
+    day: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The bid's day; by default the latest.")
+    ] = None,
 ) -> None:
     """Print the latest forecast, or an earlier one."""
     from windcast.config import load_config
@@ -36,6 +41,10 @@ def forecast(
 
     settings = load_config(config)
     check_turbine(turbine, product)
+    if product == "bid":
+        return print_bid(settings, day, at, form)
+    if day:
+        raise InputError("--day is for the bid; for the others, give --at")
     if product == "scenarios" and not settings.scenarios.count:
         raise InputError("scenarios are off; set scenarios.count")
     if turbine not in (*settings.park.turbines, None):
@@ -61,6 +70,7 @@ def forecast(
         _print_for_people(payload)
     else:
         print(as_csv(payload) if form == "csv" else json.dumps(payload) + "\n", end="")
+    return None
 
 
 def _print_for_people(payload: dict[str, Any]) -> None:

@@ -25,6 +25,7 @@ class Reason(StrEnum):
     RETAINED = "retained"
     UNKNOWN_ALIAS = "unknown_alias"
     BAD_PLAN = "bad_plan"
+    BAD_COSTS = "bad_costs"
 
 
 class RejectedError(Exception):

@@ -29,6 +29,8 @@ class TopicsSection(Section):
     forecast_turbine: str = "{prefix}/{park}/forecast/turbine/{turbine}"
     forecast_park: str = "{prefix}/{park}/forecast/park"
     schedule: str = "{prefix}/{park}/schedule"
+    bid: str = "{prefix}/{park}/bid"
+    costs: str = "{prefix}/{park}/costs"
     ramps: str = "{prefix}/{park}/ramps"
     scenarios: str = "{prefix}/{park}/scenarios"
     status: str = "{prefix}/{park}/status"

@@ -1,9 +1,13 @@
 """The sections on what is published."""
 
+import re
+from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from windcast.common.market_days import DAY, bid_moment, midnight
+from windcast.common.times import duration
 from windcast.config.base import Section, Zone
 from windcast_model.products.ramps import DEFAULT_SHARE, DEFAULT_WINDOW_MINUTES
 
@@ -28,6 +32,28 @@ class MarketSection(Section):
     block_minutes: Literal[15, 30, 60] = 15
     shortfall_cost: float | None = Field(None, gt=0)
     surplus_cost: float | None = Field(None, gt=0)
+    bid_time: str | None = None  # local
+
+    @field_validator("bid_time", mode="before")
+    @classmethod
+    def _time_of_day(cls, text: object) -> object:
+        if text is None:
+            return None
+        if not (match := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(text), re.ASCII)):
+            raise ValueError('must be a time of day, as "11:30"')
+        return f"{int(match[1]):02}:{match[2]}"
+
+    def require_reach(self, step_seconds: int, delay_seconds: float) -> None:
+        """A bid's forecast starts at the last interval's end that lies `delay_seconds` back."""
+        today, zone = datetime.now(UTC).date(), self.timezone
+        for day in (today + k * DAY for k in range(-400, 400) if self.bid_time):
+            moment = bid_moment(day, self.bid_time or "", zone)
+            start = (moment - delay_seconds) // step_seconds * step_seconds
+            if (lack := midnight(day + DAY, zone) - start - 48 * 3600) > 0:
+                raise ValueError(
+                    f"market.bid_time: from {self.bid_time}, 48 hours do not reach the end of"
+                    f" tomorrow, as on {day}; bid at least {duration(lack)} later"
+                )
 
     @model_validator(mode="after")
     def _both_costs(self) -> Self:

@@ -50,6 +50,9 @@ source = {clock}  # "wall" for a live park; "telemetry" for replays, takes the r
 [market]
 # timezone = "UTC"
 # block_minutes = 15
+# bid_time = "11:30"  # local; tomorrow's schedule is then published once, and never changed
+# shortfall_cost = 30  # for each MWh that was bid and not delivered
+# surplus_cost = 10  # for each MWh that was delivered and not bid
 
 # Weather forecasts about halve the error a day ahead. Open-Meteo is free for non-commercial use.
 # [weather.open_meteo]

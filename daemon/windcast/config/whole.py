@@ -43,6 +43,11 @@ class Config(Section):
     def session_id(self) -> str:
         return self.mqtt.client_id or f"windcast-{self.park.name}"
 
+    @property
+    def takes_costs(self) -> bool:
+        """Only if asked for, since a broker may end the connection at a topic that it denies."""
+        return bool(self.market.bid_time) or "costs" in self.mqtt.topics.model_fields_set
+
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         if self.storage.retention_days < self.refit.window_days + 3:
@@ -52,6 +57,7 @@ class Config(Section):
             )
         if self.ramps.window_minutes % self.park.step_minutes:
             raise ValueError("ramps.window_minutes must be a multiple of park.step_minutes")
+        self.market.require_reach(self.layout.step_seconds, self.clock.grace_seconds)
         self._check_scenarios()
         self._check_telemetry()
         return self

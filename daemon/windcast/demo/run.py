@@ -36,6 +36,7 @@ CREDIT = "La Haute Borne, France. Data: ENGIE, Licence Ouverte 2.0, as of 2019-1
 OFFERED = Path("windcast-demo.toml")
 RATED_KW = 2050
 REPLAY_FROM = 1420070400  # 2015-01-01; the year before is the history
+BID_TIME = "02:00"  # early, so that the first bid comes within seconds
 PATIENCE_SECONDS = 180  # for a forecast; the first may have to wait for the compiler
 
 
@@ -95,6 +96,8 @@ def _start_park(stack: ExitStack, folder: Path, turbines: list[str]) -> Config:
         clock="telemetry",
     )
     text = text.replace('"state"', json.dumps(str(folder / "state"), ensure_ascii=False))
+    text = text.replace('# bid_time = "11:30"', f'bid_time = "{BID_TIME}"')
+    text = text.replace("# shortfall_cost", "shortfall_cost").replace("# surplus_", "surplus_")
     (folder / "windcast.toml").write_text(text, encoding="utf-8")
     return load_config(folder / "windcast.toml")
 

@@ -36,6 +36,7 @@ def live_view(
         f"Page:      http://{config.http.listen}/",
         f"Metrics:   http://{config.http.listen}/metrics",
         f"Config:    {path}",
+        f"Bids:      windcast report --config {path} --out report",
     ]
     print(*hints, sep="\n", flush=True)
     if not console.is_interactive:

@@ -7,6 +7,7 @@ from windcast.outputs.payloads import Payload, rounded, statistics
 from windcast.outputs.schedule import schedule
 from windcast_model.arrays import Floats
 from windcast_model.forecast import Forecast, summarise, with_total
+from windcast_model.products.bids import CostTable
 from windcast_model.products.ramps import ramp_chances
 
 SCHEMA = 1
@@ -27,28 +28,34 @@ def topics_by_name(config: Config) -> dict[str, str]:
     names |= {"schedule": topics.schedule, "ramps": topics.ramps}
     if config.scenarios.count:
         names["scenarios"] = topics.scenarios
+    if config.market.bid_time:
+        names["bid"] = topics.bid
     return names | {PARK: topics.forecast(None)}
 
 
+def header(config: Config, forecast: Forecast, now: float) -> Payload:
+    step = forecast.park.step_seconds
+    return {
+        "schema": SCHEMA,
+        "park": config.park.name,
+        "issued_at": iso(now),
+        "origin": iso(forecast.origin * step),
+        "start": iso((forecast.origin + 1) * step),
+        "step_seconds": step,
+        "model": forecast.model,
+        "mode": forecast.mode.value,
+        "reasons": list(forecast.reasons),
+    }
+
+
 def messages(
-    config: Config, forecast: Forecast, measured: Floats, now: float
+    config: Config, forecast: Forecast, measured: Floats, now: float, costs: CostTable
 ) -> dict[str, Payload]:
     """By name. The park's forecast is last, so whoever has it has the others too.
 
     `measured` is the power (interval, turbine) up to the origin.
     """
     park, levels = forecast.park, config.forecast.levels
-    header = {
-        "schema": SCHEMA,
-        "park": config.park.name,
-        "issued_at": iso(now),
-        "origin": iso(forecast.origin * park.step_seconds),
-        "start": iso((forecast.origin + 1) * park.step_seconds),
-        "step_seconds": park.step_seconds,
-        "model": forecast.model,
-        "mode": forecast.mode.value,
-        "reasons": list(forecast.reasons),
-    }
     power = possible = forecast.power_summary(levels)
     if forecast.possible_power is not forecast.power:
         possible = summarise(with_total(forecast.possible_power), levels)
@@ -64,12 +71,12 @@ def messages(
             "wind_speed_ms": statistics(wind, index, WIND_DECIMALS) if wind else None,
             "storm_stop": rounded(storm[index], 3),
         }
-    found["schedule"] = schedule(forecast, measured, config.market, levels)
+    found["schedule"] = schedule(forecast, measured, config.market, levels, costs)
     found["ramps"] = _ramps(config, forecast, float(measured[-1].sum()))
     if config.scenarios.count:
         found["scenarios"] = _scenarios(config, forecast)
     found[PARK] = found.pop(PARK)
-    return {name: header | body for name, body in found.items()}
+    return {name: header(config, forecast, now) | body for name, body in found.items()}
 
 
 def _ramps(config: Config, forecast: Forecast, last: float) -> Payload:

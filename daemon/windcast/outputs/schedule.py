@@ -1,37 +1,34 @@
 """The park's energy in the market's blocks and days."""
 
-from datetime import date, datetime, time, timedelta
-from typing import Any
-from zoneinfo import ZoneInfo
+from datetime import date
 
 import numpy as np
 
-from windcast.common.times import iso
+from windcast.common.market_days import DAY, bid_moment, block_edges, day_of, local_iso, midnight
+from windcast.common.times import iso, parse_time
 from windcast.config.products import MarketSection
 from windcast.outputs.payloads import Payload, rounded, statistics
 from windcast_model.arrays import Floats, Ints
 from windcast_model.forecast import Forecast, summarise
-from windcast_model.products.energy import best_bid_level, energy_kwh
+from windcast_model.products.bids import CostTable, best_bid_level, best_bids
+from windcast_model.products.energy import energy_kwh
 
 DAY_NAMES = ("today", "tomorrow")
-
-
-def block_edges(day: date, zone: ZoneInfo, block_seconds: int) -> Ints:
-    """From local midnight to the next, which is 23 or 25 hours away when the clocks change."""
-    start, end = (
-        int(datetime.combine(day + timedelta(days=k), time(), zone).timestamp()) for k in (0, 1)
-    )
-    return np.append(np.arange(start, end, block_seconds), end)
+NO_COSTS = CostTable()
 
 
 def schedule(
-    forecast: Forecast, measured: Floats, market: MarketSection, levels: list[float]
+    forecast: Forecast,
+    measured: Floats,
+    market: MarketSection,
+    levels: list[float],
+    costs: CostTable = NO_COSTS,
 ) -> Payload:
     """`measured` is the power (interval, turbine) of at least the 25 hours up to the origin.
 
     A block or a day that has begun adds what was measured to what is forecast.
     """
-    step, zone = forecast.park.step_seconds, ZoneInfo(market.timezone)
+    step, zone = forecast.park.step_seconds, market.timezone
     start = (forecast.origin + 1) * step
     begin, end = start - len(measured) * step, start + forecast.park.horizon * step
     total = forecast.power.sum(axis=1)
@@ -43,39 +40,21 @@ def schedule(
         complete = (gaps < 1e-9) & (edges[1:] <= end)
         return known[:, None] + energy_kwh(total, start, step, edges), known, complete.tolist()
 
-    def local(seconds: int) -> str:
-        return datetime.fromtimestamp(seconds, zone).isoformat()
-
-    today = datetime.fromtimestamp(start, zone).date()
-    days = [
-        block_edges(today + timedelta(days=k), zone, 60 * market.block_minutes) for k in range(4)
-    ]
+    today = day_of(start, zone)
+    days = [block_edges(today + k * DAY, zone, 60 * market.block_minutes) for k in range(4)]
     edges = np.unique(np.concatenate(days))
     edges = edges[(edges >= edges[edges <= start][-1]) & (edges <= end)]
     paths, _, complete = energies(edges)
-    bid: dict[str, Any] = {"bid_level": None, "bid_kwh": None}
-    if market.shortfall_cost and market.surplus_cost:
-        level = best_bid_level(market.shortfall_cost, market.surplus_cost)
-        bid = {
-            "bid_level": round(level, 6),
-            "bid_kwh": rounded(summarise(paths, [level]).quantiles[0], 1),
-        }
     day_paths, day_measured, day_complete = energies(np.array([day[0] for day in days[:3]]))
     by_day = summarise(day_paths, levels)
     return {
-        "timezone": market.timezone,
+        "timezone": zone,
         "block_minutes": market.block_minutes,
         "levels": levels,
-        "blocks": {
-            "start": [iso(edge) for edge in edges[:-1].tolist()],
-            "local_start": [local(edge) for edge in edges[:-1].tolist()],
-            "complete": complete,
-            "energy_kwh": statistics(summarise(paths, levels), (), 1),
-            **bid,
-        },
+        "blocks": _blocks(paths, edges, complete, market, levels, costs),
         "days": {
             name: {
-                "date": (today + timedelta(days=k)).isoformat(),
+                "date": (today + k * DAY).isoformat(),
                 "blocks": len(days[k]) - 1,
                 "complete": day_complete[k],
                 "measured_kwh": rounded(day_measured[k], 1),
@@ -84,3 +63,61 @@ def schedule(
             for k, name in enumerate(DAY_NAMES)
         },
     }
+
+
+def bid(
+    forecast: Forecast, day: date, market: MarketSection, levels: list[float], costs: CostTable
+) -> Payload:
+    """The schedule of one day that lies wholly ahead."""
+    step, edges = (
+        forecast.park.step_seconds,
+        block_edges(day, market.timezone, 60 * market.block_minutes),
+    )
+    start = (forecast.origin + 1) * step
+    paths = energy_kwh(forecast.power.sum(axis=1), start, step, edges)
+    complete = (edges[1:] <= start + forecast.park.horizon * step).tolist()
+    return {
+        "day": day.isoformat(),
+        "due_at": iso(bid_moment(day, market.bid_time or "", market.timezone)),
+        "timezone": market.timezone,
+        "block_minutes": market.block_minutes,
+        "levels": levels,
+        "blocks": _blocks(paths, edges, complete, market, levels, costs),
+        "energy_kwh": statistics(summarise(paths.sum(axis=0), levels), (), 1),
+    }
+
+
+def _blocks(
+    paths: Floats,
+    edges: Ints,
+    complete: list[bool],
+    market: MarketSection,
+    levels: list[float],
+    table: CostTable,
+) -> Payload:
+    shortfall, surplus = market.shortfall_cost, market.surplus_cost
+    costs, starts = table.by_block(edges, shortfall, surplus), edges[:-1].tolist()
+    bid_levels, bids = best_bids(paths, costs)
+    return {
+        "start": [iso(edge) for edge in starts],
+        "local_start": [local_iso(edge, market.timezone) for edge in starts],
+        "complete": complete,
+        "energy_kwh": statistics(summarise(paths, levels), (), 1),
+        "bid_level": round(best_bid_level(shortfall, surplus), 6)
+        if shortfall and surplus
+        else None,
+        "bid_levels": rounded(bid_levels, 4) if costs.known.any() else None,
+        "bid_kwh": rounded(bids, 1) if costs.known.any() else None,
+    }
+
+
+def offered_kwh(payload: Payload) -> list[float]:
+    """What a schedule or a bid offers in each block. Without costs that is the median."""
+    blocks = payload["blocks"]
+    return list(blocks["bid_kwh"] or blocks["energy_kwh"]["median"])
+
+
+def edges_of(payload: Payload) -> Ints:
+    starts = [parse_time(start, "start") for start in payload["blocks"]["start"]]
+    day_end = midnight(day_of(starts[-1], payload["timezone"]) + DAY, payload["timezone"])
+    return np.array([*starts, min(starts[-1] + 60 * payload["block_minutes"], day_end)])

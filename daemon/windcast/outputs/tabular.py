@@ -7,6 +7,7 @@ from typing import Any
 from windcast.common.errors import InputError
 from windcast.common.times import iso, parse_time
 from windcast.outputs.payloads import Payload
+from windcast.outputs.schedule import edges_of, offered_kwh
 
 Table = tuple[list[str], list[tuple[Any, ...]]]  # the header and the rows
 
@@ -49,6 +50,18 @@ def as_csv(payload: Payload) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*header, "origin", "mode"])
     writer.writerows((*row, payload["origin"], payload["mode"]) for row in rows)
+    return text.getvalue()
+
+
+def bid_csv(bid: Payload) -> str:
+    """For uploading: one row for each block, with its energy and its mean power."""
+    edges, text = edges_of(bid).tolist(), io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["day", "block", "start", "end", "local_start", "bid_kwh", "bid_mw"])
+    for k, kwh in enumerate(offered_kwh(bid)):
+        start, end, local = edges[k], edges[k + 1], bid["blocks"]["local_start"][k]
+        mw = round(3.6 * kwh / (end - start), 4) + 0.0
+        writer.writerow([bid["day"], k + 1, iso(start), iso(end), local, kwh, f"{mw:.4f}"])
     return text.getvalue()
 
 

@@ -13,6 +13,7 @@ from windcast.common.fields import RejectedError
 from windcast.common.times import iso
 from windcast.config import Config
 from windcast.inputs import physics
+from windcast.inputs.costs import parse_costs
 from windcast.inputs.plans import parse_plan
 from windcast.inputs.telemetry.decoder import Decoder, Sample
 from windcast.inputs.telemetry.point import Doubt
@@ -87,7 +88,7 @@ def check_broker(config: Config, seconds: float) -> Iterator[str]:
                 lines, samples, fault = _read(config, decoder, message)
                 count, refused = count + 1, refused + (fault is not None)
                 seen += samples[: MOST_SAMPLES - len(seen)]
-                if message.topic not in (topics.weather, topics.availability):
+                if message.topic not in (topics.weather, topics.availability, topics.costs):
                     heard = True
                     if message.qos < min(delivery.telemetry_qos(config), terms.qos):
                         decoder.doubts[Doubt.QOS_0] = delivery.GATEWAY_AT_QOS_0
@@ -146,6 +147,13 @@ def _read(
                 for run in runs[:MOST_SHOWN]
             ]
             return lines, [], None
+        if message.topic == topics.costs and config.takes_costs:
+            costs = parse_costs(message.payload, 60 * config.market.block_minutes)
+            return (
+                [f"read as costs from {iso(costs.starts[0])} to {iso(costs.starts[-1])}"],
+                [],
+                None,
+            )
         if message.topic == topics.availability:
             return (
                 [f"read as a plan of {len(parse_plan(message.payload, config.layout))} limits"],

@@ -12,6 +12,7 @@ from windcast.common.times import iso
 from windcast.config import Config
 from windcast.inputs.weather.poller import Poller
 from windcast.refit.supervisor import Supervisor
+from windcast.service.bidder import Bidder
 from windcast.service.clock import ParkClock
 from windcast.service.delivery import DeliveryWatch
 from windcast.service.engine import Engine
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 IDLE_SECONDS = 0.2  # the longest that the loop waits for a message
 STORE_RETRY_SECONDS = 1
 UPKEEP_SECONDS = 0.1  # at least, between looks at the refit and the status
+BROKER_PATIENCE_SECONDS = 20  # after a start, for which a late bid waits for the backlog
 OLD_MODEL_DAYS = 14  # past its due refit
 
 
@@ -51,6 +53,7 @@ class Daemon:
         self._pacer = Pacer()
         self._engine = Engine(config, store)
         self._publisher = Publisher(config, store, link, self._clock, metrics)
+        self._bidder = Bidder(config, store, link, self._clock, metrics)
         self._supervisor = Supervisor(config, store, metrics.note_refit)
         self._notifier = Notifier()
         self._reporter = Reporter(config, store, link, metrics, self._notifier)
@@ -61,7 +64,7 @@ class Daemon:
         self._imports = self._other_changes = -1  # the store's counts when last looked at
         self._received = False  # whether the latest turn had messages to store
         self._last_upkeep = 0.0
-        self._last_turn = time.monotonic()
+        self._started = self._last_turn = time.monotonic()
         metrics.ready.set_function(lambda: not self._obstacles())
         metrics.connected.set_function(lambda: link.connection is not None)
         for thread in self._threads:
@@ -99,6 +102,8 @@ class Daemon:
         if due or time.monotonic() - self._last_upkeep >= UPKEEP_SECONDS:
             self._last_upkeep = time.monotonic()
             with guard():
+                self._bid(origin)
+            with guard():
                 self._report()
                 self._refit(origin)
 
@@ -132,9 +137,9 @@ class Daemon:
             self._follow_commands()
 
     def _follow_commands(self) -> None:
-        """An import or a new plan may have come, also from another process."""
+        """An import, a plan or costs may have come, also from another process."""
         meta = self._store.meta
-        imports, others = meta.imports, meta.plans + meta.weather_imports
+        imports, others = meta.imports, meta.plans + meta.weather_imports + meta.costs
         if imports != self._imports:
             self._clock.resume(self._store.newest(), meta.origin)
             self._clock.read(time.time(), time.monotonic())
@@ -179,6 +184,15 @@ class Daemon:
         before = reached * self._park.step_seconds - self._config.storage.retention_days * 86400
         if (count := prune(self._store.db, before)) > self._park.size * self._park.per_day:
             log.info("deleted %d readings older than storage.retention_days", count)
+
+    def _bid(self, origin: int | None) -> None:
+        def forecast_from(then: int) -> Forecast:
+            return self._engine.forecast_from(then).doubted(self._troubles(then))
+
+        if origin is not None:
+            waited = time.monotonic() - self._started > BROKER_PATIENCE_SECONDS
+            caught_up = self._pacer.has_read_backlog(self._link.client) and self._link.is_subscribed
+            self._bidder.tend(origin, forecast_from, awake=waited or caught_up)
 
     def _report(self) -> None:
         self._reporter.send_status(self._publisher.state, refitting=self._supervisor.running)

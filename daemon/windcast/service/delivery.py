@@ -29,11 +29,8 @@ def telemetry_qos(config: Config) -> int:
 
 def subscriptions(config: Config) -> dict[str, int]:
     topics = Topics(config)
-    return {
-        topics.telemetry_filter: telemetry_qos(config),
-        topics.weather: 1,
-        topics.availability: 1,
-    }
+    inputs = [topics.weather, topics.availability, *[topics.costs] * config.takes_costs]
+    return {topics.telemetry_filter: telemetry_qos(config)} | dict.fromkeys(inputs, 1)
 
 
 def risks(config: Config, terms: Terms) -> list[str]:

@@ -6,6 +6,7 @@ the stored readings.
 
 import logging
 import math
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from windcast.storage.model_folder import ModelFolder
 from windcast.storage.runs import load_weather, newest_runs
 from windcast.storage.store import Store
 from windcast_model import gate
+from windcast_model.calibration import Ledger
 from windcast_model.forecast import Forecast
 from windcast_model.forecaster import MEMORY_DAYS, Forecaster
 from windcast_model.products.limits import IGNORED_INTERVALS, under_plan
@@ -97,6 +99,20 @@ class Engine:
             log.error("model %s gives numbers that are not finite, and is dropped", self.model.id)
             self.model, self.notes, self._forecaster = None, {}, None
             return self.forecast(origin)
+        return self._under_plan(forecast)
+
+    def forecast_from(self, origin: int) -> Forecast:
+        """From the present origin or an earlier one, without moving the live forecaster."""
+        if self._forecaster and self.is_current(origin):
+            forecaster = self._forecaster
+        else:
+            ledger = deepcopy(self._ledger)
+            ledger.forget_from(origin - self._park.horizon)  # these knew later outcomes
+            forecaster = self._built(origin, origin + 1 - 2 * self._memory, ledger)
+        return self._under_plan(forecaster.forecast(self._config.forecast.paths))
+
+    def _under_plan(self, forecast: Forecast) -> Forecast:
+        origin = forecast.origin
         start, step = (origin + 1) * self._park.step_seconds, self._park.step_seconds
         limits = stored_limits(self._store.db, start, start + self._park.horizon * step)
         if not limits:
@@ -114,8 +130,11 @@ class Engine:
         # After an absence, the checks of up to that many days are made up for.
         checked = max([model.end if model else origin, *ledger.open, *ledger.scores])
         first = min(max(checked, oldest), origin) + 1 - self._memory
+        return self._built(origin, first, ledger)
+
+    def _built(self, origin: int, first: int, ledger: Ledger) -> Forecaster:
         history, method = self._store.history(first, origin + 1), self._config.forecast.method
-        model = model and self._with_cut_out(self._with_stored_feeds(model))
+        model = self.model and self._with_cut_out(self._with_stored_feeds(self.model))
         return Forecaster(self._park, model, history, self._weather(first), ledger, method)
 
     def _weather(self, first: int) -> Weather:

@@ -22,8 +22,10 @@ from windcast.service.clock import ParkClock
 from windcast.service.delivery import GATEWAY_AT_QOS_0, telemetry_qos
 from windcast.service.metrics import Metrics
 from windcast.storage.limits import take_message
+from windcast.storage.market import take_costs
 from windcast.storage.runs import add_runs
 from windcast.storage.store import Store
+from windcast_model.products.bids import CostTable
 from windcast_model.products.limits import Limit
 from windcast_model.weather import Run
 
@@ -40,6 +42,7 @@ class _Batch:
     samples: list[Sample] = field(default_factory=list)
     weather: list[Delivery] = field(default_factory=list)
     plans: list[tuple[Message, list[Limit]]] = field(default_factory=list)
+    costs: list[tuple[Message, CostTable]] = field(default_factory=list)
     after_a_break: bool = False
 
 
@@ -48,6 +51,12 @@ class Taken:
     changed: list[Reading]
     reported: list[tuple[str, int]]  # turbines and times; an interval is reported with its power
     runs: list[Run]
+
+
+def _parse_costs(payload: bytes, block_seconds: int) -> CostTable:
+    from windcast.inputs.costs import parse_costs  # it brings pandas, which most parks never need
+
+    return parse_costs(payload, block_seconds)
 
 
 class Intake:
@@ -129,6 +138,8 @@ class Intake:
                 take_message(
                     db, message.payload, limits, self._clock.present(), message.retained, earliest
                 )
+            for message, costs in batch.costs:
+                take_costs(db, message.payload, costs, message.retained)
             if (sparkplug := self._decoder.sparkplug) and sparkplug.changed:
                 self._store.meta.sparkplug = sparkplug.saved()
         self._link.acknowledge(batch.messages)
@@ -192,6 +203,10 @@ class Intake:
                     batch.weather.append(delivery)
             elif message.topic == topics.availability:
                 batch.plans.append((message, parse_plan(message.payload, self._store.park)))
+            elif message.topic == topics.costs and self._config.takes_costs:
+                if message.payload:
+                    block = 60 * self._config.market.block_minutes
+                    batch.costs.append((message, _parse_costs(message.payload, block)))
             else:
                 if message.qos < self._telemetry_qos and self._link.terms.qos:
                     self._decoder.doubts[Doubt.QOS_0] = GATEWAY_AT_QOS_0

@@ -70,6 +70,7 @@ class Metrics:
         self.weather_errors = self._counter("weather_fetch_errors", "Failed weather fetches.")
 
         self.forecasts = self._counter("forecasts_published", "Forecasts issued for the park.")
+        self.bids = self._counter("bids_published", "Bids that were made.", "timing")
         self.origin = self._gauge("forecast_origin_timestamp_seconds", "The latest origin.")
         self.issued = self._gauge("last_forecast_timestamp_seconds", "When it was issued.")
         self.delay = self._gauge(
@@ -111,6 +112,8 @@ class Metrics:
         for result in REFIT_RESULTS:
             self.refits.labels(result)
         self.show_reasons([])
+        for timing in ("on_time", "late"):
+            self.bids.labels(timing)
         for kind in Doubt:
             self.doubts.labels(kind)
 

@@ -17,6 +17,9 @@ class Pacer:
     def is_waiting(self) -> bool:
         return self._waiting_since is not None
 
+    def has_read_backlog(self, connection: object) -> bool:
+        return connection is not None and connection is self._settled
+
     def note_change(self, now: float) -> None:
         """Something was stored that bears on the forecast."""
         self._last_change = now

@@ -12,6 +12,7 @@ from windcast.service.clock import ParkClock
 from windcast.service.metrics import Metrics
 from windcast.service.scoreboard import Scoreboard
 from windcast.storage import archive
+from windcast.storage.market import keep_mode, stored_costs
 from windcast.storage.store import Store
 from windcast_model.forecast import Forecast, Mode
 from windcast_model.operation.screening import measured_kw
@@ -45,7 +46,9 @@ class Publisher:
         end = forecast.origin + 1
         recent = self._store.history(end - park.steps(hours=MEASURED_HOURS), end)
         measured = measured_kw(recent, park)
-        found = messages(self._config, forecast, measured, now)
+        start = end * park.step_seconds
+        costs = stored_costs(self._store.db, start - 3600, start + 48 * 3600)
+        found = messages(self._config, forecast, measured, now, costs)
         self.latest = {name: encode(payload) for name, payload in found.items()}
         for name, payload in self.latest.items():
             self._link.outbox.put(self._topics[name], payload)
@@ -77,6 +80,7 @@ class Publisher:
             self._store.meta.origin = forecast.origin
             if self._link.client:
                 self._store.meta.published_topics = list(self._topics.values())
+            keep_mode(db, forecast)
             archive.keep(db, self._clock.present(), self.latest, self._config.storage.forecast_days)
             self._metrics.drifts.inc(self._scoreboard.record(forecast))
         self.skill = self._scoreboard.table()

@@ -51,6 +51,9 @@ MIGRATIONS = (
         "CREATE TABLE sources (newest INTEGER, source TEXT, member TEXT, UNIQUE (source, member))",
         "INSERT INTO sources SELECT max(available_at), '', '' FROM weather GROUP BY source",
         "INSERT INTO meta SELECT 'had_unnamed_weather', 1 FROM sources",
+        "CREATE TABLE bids (day TEXT PRIMARY KEY, until INTEGER NOT NULL, payload BLOB NOT NULL)",
+        "CREATE TABLE costs (start INTEGER PRIMARY KEY, shortfall REAL, surplus REAL)",
+        "CREATE TABLE modes (origin INTEGER PRIMARY KEY, mode TEXT NOT NULL, codes TEXT NOT NULL)",
     ),
 )
 

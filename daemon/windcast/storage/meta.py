@@ -42,6 +42,8 @@ class Meta:
     imports = _Entry(0)
     weather_imports = _Entry(0)  # of too few runs to be worth a refit
     plans = _Entry(0)
+    costs = _Entry(0)
+    costs_message = _Entry("")  # as `plan_message`
     imported_until = _Entry(0)  # seconds; the grid of refits starts here
     plan_message = _Entry("")  # the digest of the last plan that came from the broker
 
@@ -51,6 +53,7 @@ class Meta:
     drift_at = _Entry(0)  # the interval at which errors were last found to have grown
 
     origin = _Entry[int | None](None)  # of the last published forecast
+    bids_until = _Entry(0)  # seconds; all bids that were due by then have been dealt with
     checked_by = _Entry[str | None](None)  # the model that filed the ledger's latest checks
     scored_park = _Entry("")  # the park that the forecasts awaiting their outcome were made for
     skill = _Entry[dict[str, Any]]({})  # the scoreboard's state

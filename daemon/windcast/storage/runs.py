@@ -8,6 +8,7 @@ import numpy as np
 from windcast.common.errors import InputError, quoted
 from windcast.storage.blobs import pack, unpack
 from windcast.storage.database import Database
+from windcast_model.weather.feeds import source_label
 from windcast_model.weather.runs import (
     MOST_MEMBERS,
     MOST_SOURCES,
@@ -35,6 +36,11 @@ def add_runs(db: Database, runs: Sequence[Run], *, dated: bool = True) -> list[R
             previous = _previous(db, run)
             if previous and (run.repeats(previous) or (not dated and _adds_little(run, previous))):
                 continue
+            if previous and previous.key == run.key and not _signals(previous) & _signals(run):
+                raise InputError(
+                    f"a run of {quoted(source_label(run.source))} with {min(_signals(run))} would"
+                    " replace one without it; give it a `source` of its own"
+                )
             if previous and _supersedes(run, previous, SLOT_SECONDS):
                 db.run(
                     "DELETE FROM weather WHERE (available_at, source, member) = (?, ?, ?)",
@@ -48,6 +54,11 @@ def add_runs(db: Database, runs: Sequence[Run], *, dated: bool = True) -> list[R
             )
             changed.append(run)
     return changed
+
+
+def _signals(run: Run) -> set[str]:
+    given = {name for name in ("wind_speed", "power") if np.isfinite(run.column(name)).any()}
+    return given or {"wind_speed", "power"}
 
 
 def _check_limits(db: Database, runs: Sequence[Run]) -> None:
@@ -124,6 +135,12 @@ def load_weather(
         run for run in _runs(db, start - REACH_HOURS * 3600, until) if run.source not in ignored
     )
     return Weather(_thinned(runs, slot_seconds))
+
+
+def power_forecasts(db: Database, start: int, until: int) -> Weather:
+    """The same of the runs that give power, ignored or not, and all of them."""
+    runs = _runs(db, start - REACH_HOURS * 3600, until)
+    return Weather(run for run in runs if run.power is not None)
 
 
 def _thinned(runs: Iterable[Run], slot_seconds: int) -> Iterator[Run]:

@@ -46,6 +46,9 @@ def prune(db: Database, before: int) -> int:
         db.run("DELETE FROM weather WHERE available_at < ?", before - 7 * 86400)
         db.run("DELETE FROM sources WHERE newest < ?", before - 7 * 86400)
         db.run("DELETE FROM limits WHERE until < ?", before)
+        db.run("DELETE FROM bids WHERE until < ?", before)
+        db.run("DELETE FROM costs WHERE start < ?", before)
+        db.run("DELETE FROM modes WHERE origin < ?", before)
         return db.run("DELETE FROM readings WHERE time < ?", before)
 
 

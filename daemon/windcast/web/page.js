@@ -7,7 +7,7 @@ const PATIENCE_MS = 8000;
 const LATE_INTERVALS = 2;
 
 const byId = (id) => document.getElementById(id);
-let status, products, shown;
+let status, products, shown, chosenDay;
 
 async function get(path) {
   const reply = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
@@ -148,6 +148,36 @@ function showSchedule({ blocks, days, block_minutes: minutes, levels }) {
   });
 }
 
+function showBid(bid) {
+  byId("bid-section").hidden = !status.bid_time && !status.bid_days;
+  byId("bid").hidden = byId("bid-legend").hidden = !bid;
+  const picker = byId("bid-day"), [min, max] = status.bid_days ?? ["", ""];
+  if (document.activeElement !== picker) Object.assign(picker, { min, max, value: chosenDay || max });
+  if (!bid) {
+    byId("bid-facts").textContent =
+      status.bid_days ? "There is no bid for that day." : `The first bid comes at ${status.bid_time} ${zone()}.`;
+    return;
+  }
+  const start = Date.parse(bid.start[0]), step = bid.block_minutes * 60e3;
+  const sum = (values) => values.reduce((total, value) => total + value, 0);
+  const marks = [...(bid.late ? ["late"] : []), ...(bid.mode === "normal" ? [] : [bid.mode])];
+  const net = bid.sell_kwh - bid.buy_kwh;
+  const trade = bid.now_kwh.some((kwh) => kwh !== null)
+    ? `In the blocks still open the forecast is now ${scaled(Math.abs(net), "Wh")} ${net < 0 ? "below" : "above"} it: ` +
+      `sell ${scaled(bid.sell_kwh, "Wh")} in some, and buy ${scaled(bid.buy_kwh, "Wh")} in others.`
+    : "No block is still open.";
+  byId("bid-facts").textContent = `Bid ${scaled(sum(bid.bid_kwh), "Wh")}${marks.length ? ` (${marks.join(", ")})` : ""}. ${trade}`;
+  Object.assign(byId("bid-download"), { href: `bid?day=${bid.day}&format=csv`, download: `bid-${bid.day}.csv` });
+  const kinds = { possible: bid.bid_kwh, median: bid.now_kwh, measured: bid.delivered_kwh };
+  const rated = (sum(status.turbines.map((turbine) => turbine.rated_kw)) * bid.block_minutes) / 60;
+  const top = 1.1 * Math.max(0.1 * rated, ...Object.values(kinds).flat());
+  drawChart(byId("bid"), {
+    title: `Bid for ${bid.day}`, from: start, until: start + bid.start.length * step, top,
+    label: (kwh) => scaled(kwh, "Wh", top), zone: zone(),
+    lines: Object.entries(kinds).map(([kind, values]) => ({ kind, start, step, values })),
+  });
+}
+
 function showRamps(ramps) {
   const start = Date.parse(ramps.start), step = 1000 * ramps.step_seconds;
   const lines = ["up", "down"].map((kind) => ({ kind, start, step, values: ramps[kind].slice(0, 86400e3 / step) }));
@@ -165,6 +195,7 @@ function draw() {
   if (!products) return;
   showForecast(products);
   showStorm(products);
+  showBid(products.bid);
   showSchedule(products.schedule);
   showRamps(products.ramps);
 }
@@ -172,12 +203,13 @@ function draw() {
 async function refresh() {
   status = await get("status");
   const turbine = byId("site").value;
-  const wanted = JSON.stringify([status.origin, status.forecasts, turbine]);
+  const wanted = JSON.stringify([status.origin, status.forecasts, turbine, status.bid_days, chosenDay]);
   if (status.origin && wanted !== shown) {
     const query = new URLSearchParams(turbine ? { turbine } : {});
     const [forecast, readings, schedule, ramps] =
       await Promise.all([`forecast?${query}`, `readings?${query}`, "schedule", "ramps"].map(get));
-    [products, shown] = [{ forecast, readings, schedule, ramps }, wanted];
+    const bid = status.bid_days && (await get(`intraday?day=${chosenDay || status.bid_days[1]}`).catch(() => null));
+    [products, shown] = [{ forecast, readings, schedule, ramps, bid }, wanted];
     query.set("format", "csv");
     byId("download").href = `forecast?${query}`;
   }
@@ -196,5 +228,6 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
+byId("bid-day").addEventListener("change", (event) => (chosenDay = event.target.value));
 addEventListener("resize", () => document.body.classList.contains("stale") || draw());
 poll();

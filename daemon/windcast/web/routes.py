@@ -10,14 +10,17 @@ import numpy as np
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from windcast.common.errors import InputError, quoted
+from windcast.common.market_days import parse_day
 from windcast.common.times import LATEST, iso, parse_time
 from windcast.config import Config
 from windcast.inputs.plans import plan_entries
+from windcast.outputs.intraday import intraday
 from windcast.outputs.messages import forecast_name
 from windcast.outputs.payloads import encode
-from windcast.outputs.tabular import as_csv, check_turbine
+from windcast.outputs.tabular import as_csv, bid_csv, check_turbine
 from windcast.storage.archive import recall
 from windcast.storage.limits import stored_limits
+from windcast.storage.market import days_with_bids, stored_bid
 from windcast.storage.store import Store
 from windcast.web.server import Response, Route
 from windcast.web.snapshot import Snapshot
@@ -28,6 +31,7 @@ STUCK_SECONDS = 120  # without a turn of the loop; compiling the kernels can tak
 PRODUCTS = ("forecast", "schedule", "ramps", "scenarios")
 RECENT_HOURS = 24
 JSON = "application/json"
+NO_BID = Response(b"there is no bid for that day; see market.bid_time\n", 404)
 
 _PAGE = {
     "/": ("page.html", "text/html; charset=utf-8"),
@@ -43,6 +47,8 @@ def routes(
     return {
         **{path: partial(_file, *file) for path, file in _PAGE.items()},
         **{f"/{product}": partial(_product, config, look, product) for product in PRODUCTS},
+        "/bid": partial(_bid, config),
+        "/intraday": lambda query: _intraday(config, look(), query),
         "/status": lambda _: Response(encode(_status(config, look())), 200, JSON),
         "/readings": lambda query: _readings(config, look(), query),
         "/metrics": lambda _: Response(generate_latest(registry), 200, CONTENT_TYPE_LATEST),
@@ -99,6 +105,32 @@ def _product(
     return Response(body, 200, JSON)
 
 
+def _stored_bid(store: Store, query: Mapping[str, str]) -> bytes | None:
+    return stored_bid(store.db, parse_day(query["day"], "day") if "day" in query else None)
+
+
+def _bid(config: Config, query: Mapping[str, str]) -> Response:
+    check_turbine(_turbine(config, query, "day", "format"), "bid")
+    if (form := query.get("format", "json")) not in ("json", "csv"):
+        raise InputError("format is json or csv")
+    with Store(config.storage.directory, config.layout) as store:
+        body = _stored_bid(store, query)
+    if body is None:
+        return NO_BID
+    if form == "csv":
+        return Response(bid_csv(json.loads(body)).encode(), 200, "text/csv; charset=utf-8")
+    return Response(body, 200, JSON)
+
+
+def _intraday(config: Config, daemon: Snapshot, query: Mapping[str, str]) -> Response:
+    check_turbine(_turbine(config, query, "day"), "intraday")
+    schedule = json.loads(daemon.messages.get("schedule", b"null"))
+    with Store(config.storage.directory, config.layout) as store:
+        if (body := _stored_bid(store, query)) is None:
+            return NO_BID
+        return Response(encode(intraday(store, json.loads(body), schedule)), 200, JSON)
+
+
 def _status(config: Config, daemon: Snapshot) -> dict[str, Any]:
     park, present, newest = config.layout, daemon.present, daemon.newest
 
@@ -106,7 +138,7 @@ def _status(config: Config, daemon: Snapshot) -> dict[str, Any]:
         return None if interval is None else iso(interval * park.step_seconds)
 
     with Store(config.storage.directory, park) as store:
-        limits = stored_limits(store.db, present, LATEST)
+        limits, bids = stored_limits(store.db, present, LATEST), days_with_bids(store.db)
     return daemon.status | {
         "park": config.park.name,
         "problems": _problems(daemon),
@@ -121,6 +153,8 @@ def _status(config: Config, daemon: Snapshot) -> dict[str, Any]:
             for name, rated in zip(park.turbines, park.rated_kw, strict=True)
         ],
         "limits": plan_entries(limits),
+        "bid_time": config.market.bid_time,
+        "bid_days": bids,
         "skill": daemon.skill,
         "sources": [source.payload(present) for source in daemon.sources],
     }

@@ -18,6 +18,8 @@ def energy_kwh(power: Floats, start: int, step_seconds: int, edges: Ints) -> Flo
     return np.asarray(np.diff(reached, axis=0) * step_seconds / 3600)
 
 
-def best_bid_level(shortfall_cost: float, surplus_cost: float) -> float:
-    """The level of the quantile that minimises the expected cost of imbalance."""
-    return surplus_cost / (shortfall_cost + surplus_cost)
+def delivered_kwh(total_kw: Floats, start: int, step_seconds: int, edges: Ints) -> Floats:
+    """The same of one series. NaN for a span of which any part is missing."""
+    known = np.column_stack([np.nan_to_num(total_kw), np.isfinite(total_kw)])
+    energy, hours = energy_kwh(known, start, step_seconds, edges).T
+    return np.where(hours > np.diff(edges) / 3600 - 1e-6, energy, np.nan)

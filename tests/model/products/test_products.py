@@ -5,7 +5,8 @@ from tests.support.parks import copy_of
 from windcast_model.forecast import Forecast, Mode
 from windcast_model.forecaster import Forecaster
 from windcast_model.park import History, Park
-from windcast_model.products.energy import best_bid_level, energy_kwh
+from windcast_model.products.bids import best_bid_level
+from windcast_model.products.energy import energy_kwh
 from windcast_model.products.limits import Limit, limited, mark_planned
 from windcast_model.products.ramps import ramp_chances, ramp_events
 

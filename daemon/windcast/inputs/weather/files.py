@@ -1,6 +1,7 @@
 """Reads weather files, in the formats that history files come in."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -35,25 +36,43 @@ def read_weather(paths: Sequence[Path]) -> list[Run]:
 
 
 def _read(paths: Sequence[Path]) -> list[Run]:
-    tables = {}
+    tables, names = {}, {}
     for path in paths:
         for sheet, _, _ in sheets(path, GUESS_ALL):
             if isinstance(sheet, NoReadingsError):
                 raise sheet
             if any(map(any, sheet.head)):
-                tables[sheet.label] = _table(sheet)
+                tables[sheet.label], names[sheet.label] = _table(sheet), sheet.name
         if not any(label.startswith(str(path)) for label in tables):
             raise InputError(f"{path} is no table: it is empty")
+    if any("source" not in table and "wind_speed" in table for table in tables.values()):
+        tables = {label: _named_if_power(table, names[label]) for label, table in tables.items()}
     runs = [run for label, table in tables.items() for run in table_runs(table, label)]
     if len({run.key for run in runs}) < len(runs):  # a run goes on in another file
         return table_runs(pd.concat(tables.values()), ", ".join(tables))
     return Weather(runs).runs
 
 
+def _named_if_power(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A vendor's file without a source is not the same source as the weather beside it."""
+    return table if "source" in table or "wind_speed" in table else table.assign(source=name[:64])
+
+
+def read_rivals(paths: Sequence[Path]) -> list[Run]:
+    """Other forecasts of the park's power. One without a source is named after its file."""
+    found = []
+    for path in paths:
+        runs = [run for run in read_weather([path]) if run.power is not None]
+        if not runs:
+            raise InputError(f"--rival: {path} has no `power`; give weather with --weather")
+        found += [replace(run, source=run.source or path.name.split(".")[0]) for run in runs]
+    return found
+
+
 def _table(sheet: Sheet) -> pd.DataFrame:
     """In the canonical layout, by line number."""
     columns, first = find_columns(sheet)
-    lines, cells = _cells(sheet, columns, first)
+    lines, cells = cells_of(sheet, columns, first)
     numeric = {(name, 0): column for name, column in cells.items() if name in QUANTITIES}
     decimal = decimal_mark(numeric, sheet.usual_decimal, sheet.label) or "point"
     table = pd.DataFrame(index=lines)
@@ -62,7 +81,7 @@ def _table(sheet: Sheet) -> pd.DataFrame:
             table[name] = column.to_numpy(zero_copy_only=False)
             continue
         if name in TIMES:
-            seconds = _seconds(column, sheet.label)
+            seconds = seconds_of(column, sheet.label)
             table[name], bad = pd.to_datetime(seconds, unit="s", utc=True), np.isnan(seconds)
         else:
             values, bad = parse_numbers(column, decimal)
@@ -75,7 +94,7 @@ def _table(sheet: Sheet) -> pd.DataFrame:
     return table
 
 
-def _cells(sheet: Sheet, columns: dict[str, Column], first: int) -> tuple[Ints, dict[str, Cells]]:
+def cells_of(sheet: Sheet, columns: dict[str, Column], first: int) -> tuple[Ints, dict[str, Cells]]:
     above = sheet.head[:first]
     width = max(map(len, above))
     below = islice(sheet.rows([column.place for column in columns.values()]), first, None)
@@ -100,7 +119,7 @@ def _cells(sheet: Sheet, columns: dict[str, Column], first: int) -> tuple[Ints, 
     return np.array(lines, np.int64), cells
 
 
-def _seconds(cells: Cells, label: str) -> Floats:
+def seconds_of(cells: Cells, label: str) -> Floats:
     if not len(cells):
         return np.empty(0)
     found = stamps.parse_stamps(cells)

@@ -1,0 +1,180 @@
+"""The report on a period of live operation."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from windcast.backtesting import bid_report
+from windcast.backtesting.bids import OWN, Comparison
+from windcast.backtesting.rendering import render, write_table, writing_into
+from windcast.backtesting.tables import Grid
+from windcast.common.errors import InputError, quoted
+from windcast.common.market_days import DAY, day_of, midnight, parse_day
+from windcast.config import Config
+from windcast.storage import market
+from windcast.storage.model_file import ModelFileError, load_model
+from windcast.storage.model_folder import ModelFolder
+from windcast.storage.runs import power_forecasts
+from windcast.storage.store import Store
+from windcast_model.forecast import Mode
+from windcast_model.operation.curve import fit_curves
+from windcast_model.operation.screening import measured_kw, screen, unplanned
+from windcast_model.operation.storms import Storms
+from windcast_model.products.losses import CAUSES, lost_energy
+
+DEFAULT_DAYS, MOST_DAYS = 30, 3660
+CURVE_DAYS = 90  # before the period, whose readings help to tell the power curves
+NO_FORECAST = "no forecast"
+
+Period = tuple[date, date]  # the first day and the last
+
+
+def period_of(
+    config: Config, store: Store, month: str | None, start: str | None, until: str | None
+) -> Period:
+    if not (newest := store.newest()):
+        raise InputError("the store has no readings to report on; run the daemon first")
+    if month:
+        if start or until:
+            raise InputError("give either --month, or --from and --until")
+        try:
+            first = parse_day(f"{month}-01", "--month")
+        except InputError:
+            raise InputError(f"--month: {quoted(month)} is not a month; write 2015-01") from None
+        return first, (first + 31 * DAY).replace(day=1) - DAY
+    last = day_of(max(newest.values()) * store.park.step_seconds, config.market.timezone)
+    if days := market.days_with_bids(store.db):
+        last = max(last, date.fromisoformat(days[1]))
+    last = parse_day(until, "--until") - DAY if until else last
+    first = parse_day(start, "--from") if start else last - (DEFAULT_DAYS - 1) * DAY
+    if not (start or until) and (since := market.first_forecast(store.db)):
+        first = min(max(first, day_of(since, config.market.timezone)), last)
+    if not 0 <= (last - first).days < MOST_DAYS:
+        raise InputError(
+            f"from {first} to {last} is not 1 to {MOST_DAYS} days; check --from and --until"
+        )
+    return first, last
+
+
+@dataclass(frozen=True)
+class LiveReport:
+    config: Config
+    period: Period
+    delivered_mwh: float
+    comparison: Comparison | None
+    modes: pd.DataFrame
+    losses: pd.DataFrame
+
+    @classmethod
+    def of(cls, config: Config, store: Store, period: Period) -> Self:
+        park, zone, step = store.park, config.market.timezone, store.park.step_seconds
+        start, until = midnight(period[0], zone), midnight(period[1] + DAY, zone)
+        first, end = start // step, until // step
+        history = store.history(first - CURVE_DAYS * park.per_day, end + park.per_day)
+        comparison, power = None, measured_kw(history.between(first, end), park)
+        if bids := market.stored_bids(store.db, *period):
+            costs = market.stored_costs(store.db, start - 86400, until + 86400)
+            rivals = power_forecasts(store.db, start - 2 * 86400, until)
+            comparison = Comparison.of(park, bids, history, rivals, config.market, costs)
+        elif np.isnan(power).all():
+            raise InputError(f"there are no readings or bids from {period[0]} to {period[1]}")
+        curves = fit_curves(unplanned(history, park))
+        seen = screen(history.between(first, end), park, curves)
+        hours, kwh = lost_energy(park, seen, _storms(config))
+        index = pd.MultiIndex.from_product([CAUSES, park.turbines], names=["cause", "turbine"])
+        losses = pd.DataFrame({"hours": hours.ravel(), "lost_mwh": kwh.ravel() / 1000}, index)
+        reached = max(store.meta.origin or 0, *store.newest().values()) + 1
+        modes = _modes(store, start, max(min(end, reached) - first, 0))
+        delivered = float(np.nansum(power)) * step / 3.6e6
+        return cls(config, period, delivered, comparison, modes, losses.reset_index())
+
+    def save(self, folder: Path) -> None:
+        with writing_into(folder):
+            bid_report.write_tables(self.comparison, folder)
+            write_table(self.modes.round(2), folder / "modes.csv")
+            write_table(self.losses.round(3), folder / "losses.csv")
+            (folder / "report.html").write_text(self._page(), encoding="utf-8")
+
+    def _page(self) -> str:
+        (first, last), config = self.period, self.config
+        notes, bid_count = [], len(self.comparison.bids) if self.comparison else 0
+        if not bid_count:
+            notes.append(
+                "There are no bids in this period. They are made if market.bid_time is set."
+            )
+        elif without := (last - first).days + 1 - bid_count:
+            notes.append(f"Days without a bid: {without}.")
+        modes = {
+            row["mode"]: [(f"{row['hours']:,.1f}", False), (row["reasons"], False)]
+            for row in self.modes.to_dict("records")
+        }
+        return render(
+            "live.html",
+            title=f"Report: {config.park.name}",
+            park=config.layout,
+            first=first,
+            last=last,
+            zone=config.market.timezone,
+            tiles=self._tiles(),
+            notes=notes,
+            bids=bid_report.section(self.comparison),
+            modes=Grid("", ["hours", "of these, by reason"], modes),
+            losses=self._loss_grid(),
+        )
+
+    def _tiles(self) -> dict[str, str]:
+        tiles = {"Delivered": f"{self.delivered_mwh:,.1f} MWh"}
+        if self.comparison and len(self.comparison.scores):
+            own = self.comparison.scores.set_index("forecast").loc[OWN]
+            tiles["Error of the bids, of rated power"] = f"{own['mae_percent']:.1f} %"
+            if self.comparison.has_costs:
+                tiles["Cost of imbalance"] = f"{own['cost']:,.0f}"
+        if self.losses["lost_mwh"].notna().all():
+            tiles["Lost to stops and limits"] = f"{self.losses['lost_mwh'].sum():,.1f} MWh"
+        if (hours := self.modes.set_index("mode")["hours"]).sum():
+            tiles["Forecasts in normal mode"] = f"{100 * hours[Mode.NORMAL] / hours.sum():.0f} %"
+        return tiles
+
+    def _loss_grid(self) -> Grid:
+        def cells(rows: pd.DataFrame) -> list[tuple[str, bool]]:
+            sums = rows.groupby("cause", sort=False)[["lost_mwh", "hours"]].sum(min_count=1)
+            texts = (f"{mwh:,.1f} ({hours:,.1f} h)" for mwh, hours in sums.to_numpy())
+            return [(text.replace("nan", "unknown"), False) for text in texts]
+
+        rows = {"the park": cells(self.losses)}
+        if self.config.layout.size > 1:
+            by_turbine = self.losses.groupby("turbine", sort=False)
+            rows |= {f"turbine {name}": cells(own) for name, own in by_turbine}
+        return Grid("MWh, and the hours in which it was held back", list(CAUSES), rows)
+
+
+def _storms(config: Config) -> Storms:
+    folder = ModelFolder(config.storage.directory)
+    with suppress(ModelFileError):
+        if model_id := folder.current():
+            return load_model(folder.path(model_id)).plant.storms
+    return Storms(config.park.cut_out_ms)
+
+
+def _modes(store: Store, start: int, intervals: int) -> pd.DataFrame:
+    step, hours = store.park.step_seconds, store.park.step_seconds / 3600
+    counts = Counter(dict.fromkeys(map(str, Mode), 0))
+    reasons: dict[str, Counter[str]] = {mode: Counter() for mode in (*counts, NO_FORECAST)}
+    for mode, codes, count in market.stored_modes(store.db, start, start + intervals * step):
+        counts[mode] += count
+        reasons[mode].update(dict.fromkeys(codes.split(), count))
+    counts[NO_FORECAST] = intervals - counts.total()
+    return pd.DataFrame(
+        {
+            "mode": mode,
+            "hours": count * hours,
+            "reasons": ", ".join(f"{x} {n * hours:,.1f}" for x, n in reasons[mode].most_common()),
+        }
+        for mode, count in counts.items()
+    )

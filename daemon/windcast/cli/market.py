@@ -1,0 +1,95 @@
+"""The commands on bids, and on what they were worth."""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from windcast.cli.options import DEFAULT_CONFIG, ConfigPath
+from windcast.cli.reading import print_summary
+from windcast.common.errors import InputError, WindcastError
+from windcast.common.terminal import print_table
+
+if TYPE_CHECKING:
+    from windcast.backtesting.bids import Comparison
+    from windcast.config import Config
+
+
+def print_bid(config: "Config", day: str | None, at: str | None, form: str) -> None:
+    from windcast.common.market_days import day_of, parse_day
+    from windcast.outputs.intraday import intraday
+    from windcast.outputs.tabular import bid_csv
+    from windcast.storage.archive import recall
+    from windcast.storage.market import days_with_bids, stored_bid
+    from windcast.storage.store import Store
+
+    if at:
+        raise InputError("a bid never changes, so choose it with --day")
+    with Store(config.storage.directory, config.layout) as store:
+        if (body := stored_bid(store.db, parse_day(day, "--day") if day else None)) is None:
+            days = days_with_bids(store.db)
+            why = "they are made at market.bid_time, while the daemon runs"
+            raise WindcastError(
+                f"there is no bid{f' for {day}' if day else ''};"
+                f" {f'they go from {days[0]} to {days[1]}' if days else why}"
+            )
+        bid = json.loads(body)
+        moved = intraday(store, bid, recall(store.db, "schedule"))
+    doubts = ["it was made late"] * bid["late"] + bid["reasons"]
+    today = day_of(time.time(), bid["timezone"]).isoformat()
+    if not day and config.clock.source == "wall" and bid["day"] <= today:
+        doubts.append("this is the latest, and there is none for tomorrow yet")
+    for doubt in doubts:
+        print(f"warning: the bid for {bid['day']}: {doubt}", file=sys.stderr)
+    if form != "table":
+        print(bid_csv(bid) if form == "csv" else body.decode() + "\n", end="")
+        return
+    columns = [moved[name] for name in ("bid_kwh", "delivered_kwh", "now_kwh", "to_sell_kwh")]
+    rows = [
+        [start, *("" if kwh is None else f"{kwh:.1f}" for kwh in values)]
+        for start, *values in zip(bid["blocks"]["local_start"], *columns, strict=True)
+    ]
+    title = f"The bid for {bid['day']} in kWh, from origin {bid['origin']}, {bid['mode']}"
+    print_table(title, ["start", "bid", "delivered", "forecast now", "to sell"], rows)
+
+
+def report(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path(
+        "report"
+    ),
+    config: ConfigPath = DEFAULT_CONFIG,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="One whole month.")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", "--start", metavar="DATE", help="The first day; else 30 days back."),
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The first day to leave out.")
+    ] = None,
+) -> None:
+    """Show what the bids were worth in a period of live operation, as HTML and CSV."""
+    from windcast.backtesting.live import LiveReport, period_of
+    from windcast.config import load_config
+    from windcast.storage.store import Store
+
+    settings = load_config(config)
+    with Store(settings.storage.directory, settings.layout) as store:
+        made = LiveReport.of(settings, store, period_of(settings, store, month, start, until))
+    made.save(out)
+    print_comparison(made.comparison)
+    print(f"The report is {out / 'report.html'}; its numbers are in the CSV files beside it.")
+
+
+def print_comparison(comparison: "Comparison | None") -> None:
+    from windcast.backtesting.bid_report import offer_grid, verdicts
+
+    if comparison is None:
+        print("There are no bids in this period; see market.bid_time.")
+        return
+    grid = offer_grid(comparison)
+    if rows := [[name, *(text for text, _ in cells)] for name, cells in grid.rows.items()]:
+        print_table(grid.title, ["", *grid.leads], rows)
+    print_summary("\n".join([*verdicts(comparison), *comparison.notes()]))
