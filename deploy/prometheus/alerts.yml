@@ -93,3 +93,13 @@ groups:
         annotations:
           summary: "Forecasts are clearly worse than repeating the last reading."
           action: "Check the readings with `windcast export`; try `windcast models --roll-back`."
+      - alert: WindcastBidLate
+        # A late bid follows a restart, so the counter may have had no earlier value.
+        expr: >
+          windcast_bids_published_total{timing="late"} > 0
+          unless windcast_bids_published_total{timing="late"}
+          == windcast_bids_published_total{timing="late"} offset 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "A bid was made after market.bid_time."
+          action: "See whether it still reached the market. `windcast forecast bid` prints it."

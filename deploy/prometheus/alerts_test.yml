@@ -186,3 +186,16 @@ tests:
             exp_annotations:
               summary: "The forecasts, or what they are made from, are not to be trusted."
               action: "`windcast status` gives the reason. Check the units of power and weather, the meter, and the plan."
+  - interval: 1m
+    input_series:
+      - series: 'windcast_bids_published_total{timing="late"}'
+        values: '_x60 1x480'
+    alert_rule_test:
+      - {eval_time: 8h, alertname: WindcastBidLate}
+      - eval_time: 65m
+        alertname: WindcastBidLate
+        exp_alerts:
+          - exp_labels: {severity: warning, timing: late}
+            exp_annotations:
+              summary: "A bid was made after market.bid_time."
+              action: "See whether it still reached the market. `windcast forecast bid` prints it."

@@ -121,6 +121,18 @@ def test_check_fails_on_a_turned_sign_and_on_a_mean_that_comes_early(
         checked(site, mosquitto, {"time": iso(START + ahead), "power": power})
 
 
+def test_means_that_come_early_degrade_the_forecast(site, mosquitto):
+    site.configure(PARK, mosquitto.url, "wall")
+    client = site.client(mosquitto)
+    site.start(
+        "-c", f"import time, windcast.cli as cli; time.time = lambda: {START + 240}; cli.main()"
+    )
+    client.wait_for("status", state="online")
+    for start in (START - 600, START):
+        client.publish(TOPIC, {"time": iso(start), "power": 5})
+    eventually(lambda: any("stamps: " in str(x["reasons"]) for x in client.on("forecast/park")))
+
+
 def test_it_works_over_websockets(site, mosquitto):
     mosquitto.stop()
     port = free_port()

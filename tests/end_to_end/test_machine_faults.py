@@ -93,7 +93,7 @@ def test_on_a_full_disk_nothing_is_acknowledged_and_nothing_is_lost(site, mosqui
 
     limit_files(4000)
     client.send(readings[:100])
-    site.logged("messages stay with the broker")
+    site.logged("messages at QoS 1 stay with the broker")
     assert site.get("/readyz")[0] == 503
     limit_files(resource.RLIM_INFINITY)
     client.wait_for("forecast/park", origin=iso(readings[99].time))

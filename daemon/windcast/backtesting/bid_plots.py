@@ -48,7 +48,7 @@ def running_totals(comparison: Comparison) -> Figure | None:
         against.plot(when, more, **_line(comparison, name))
     against.axhline(0, color=plots.BLUE, lw=1)
     total.set_title("cost so far" if comparison.has_costs else "imbalance so far, MWh")
-    against.set_title("the same less windcast's: above zero, windcast did better")
+    against.set_title("saved by windcast so far")
     for panel in (total, against):
         panel.yaxis.set_major_formatter("{x:,.10g}")
         _label_dates(panel)

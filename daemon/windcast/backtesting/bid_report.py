@@ -39,16 +39,28 @@ def verdicts(comparison: Comparison) -> list[str]:
         more = row[f"{key}_over_windcast"]
         winner, loser = (OWN, name) if more >= 0 else (name, OWN)
         both = theirs, theirs - more
-        share = f", or {abs(more) / max(both):.0%}" if min(both) > 0 else ""
+        share = f", or {100 * abs(more) / max(both):.0f} %" if min(both) > 0 else ""
         if by_cost:
             claim = f"{winner} cost {abs(more):,.0f} less than {loser}{share}"
         else:
             claim = f"{winner} erred by {abs(more):.2f} % of rated power less than {loser}{share}"
         claim = f"{OWN} and {name} did equally well" if more == 0 else claim
         sentences.append(f"{claim}. {_on_chance(row[f'{key}_p_value'])}")
+        if by_cost and (closer := _if_closer(comparison, name)):
+            sentences[-1] += f" {closer}"
     if sentences and not comparison.has_costs:
         sentences.append("No costs are known. If both kinds cost the same, less error costs less.")
     return sentences or ["No block has been delivered yet, so there is nothing to compare."]
+
+
+def _if_closer(comparison: Comparison, name: str) -> str:
+    """A better bid can come from a worse forecast, and the reader should not have to find that."""
+    own = OWN_MEDIAN if OWN_MEDIAN in comparison.offers else OWN
+    errors = np.abs([comparison.error(name), comparison.error(own)])
+    theirs, ours = errors[:, np.isfinite(errors).all(axis=0)].mean(axis=1)
+    if theirs >= ours:
+        return ""
+    return f"{name} had the smaller error: {theirs:.2f} % against {ours:.2f} % for {own}."
 
 
 def _on_chance(p_value: float) -> str:

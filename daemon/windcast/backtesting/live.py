@@ -54,7 +54,9 @@ def period_of(
     last = parse_day(until, "--until") - DAY if until else last
     first = parse_day(start, "--from") if start else last - (DEFAULT_DAYS - 1) * DAY
     if not (start or until) and (since := market.first_forecast(store.db)):
-        first = min(max(first, day_of(since, config.market.timezone)), last)
+        first = min(
+            max(first, day_of(since + store.park.step_seconds, config.market.timezone)), last
+        )
     if not 0 <= (last - first).days < MOST_DAYS:
         raise InputError(
             f"from {first} to {last} is not 1 to {MOST_DAYS} days; check --from and --until"
@@ -132,13 +134,13 @@ class LiveReport:
         tiles = {"Delivered": f"{self.delivered_mwh:,.1f} MWh"}
         if self.comparison and len(self.comparison.scores):
             own = self.comparison.scores.set_index("forecast").loc[OWN]
-            tiles["Error of the bids, of rated power"] = f"{own['mae_percent']:.1f} %"
+            tiles["Bids' error, of rated"] = f"{own['mae_percent']:.1f} %"
             if self.comparison.has_costs:
                 tiles["Cost of imbalance"] = f"{own['cost']:,.0f}"
         if self.losses["lost_mwh"].notna().all():
             tiles["Lost to stops and limits"] = f"{self.losses['lost_mwh'].sum():,.1f} MWh"
         if (hours := self.modes.set_index("mode")["hours"]).sum():
-            tiles["Forecasts in normal mode"] = f"{100 * hours[Mode.NORMAL] / hours.sum():.0f} %"
+            tiles["Time in normal mode"] = f"{100 * hours[Mode.NORMAL] / hours.sum():.0f} %"
         return tiles
 
     def _loss_grid(self) -> Grid:

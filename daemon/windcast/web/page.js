@@ -161,10 +161,10 @@ function showBid(bid) {
   const start = Date.parse(bid.start[0]), step = bid.block_minutes * 60e3;
   const sum = (values) => values.reduce((total, value) => total + value, 0);
   const marks = [...(bid.late ? ["late"] : []), ...(bid.mode === "normal" ? [] : [bid.mode])];
-  const net = bid.sell_kwh - bid.buy_kwh;
+  const trades = [["sell", bid.sell_kwh], ["buy", bid.buy_kwh]].filter(([, kwh]) => kwh > 0);
+  const advice = trades.map(([verb, kwh]) => `${verb} ${scaled(kwh, "Wh")}`).join(" and ") || "trade nothing";
   const trade = bid.now_kwh.some((kwh) => kwh !== null)
-    ? `In the blocks still open the forecast is now ${scaled(Math.abs(net), "Wh")} ${net < 0 ? "below" : "above"} it: ` +
-      `sell ${scaled(bid.sell_kwh, "Wh")} in some, and buy ${scaled(bid.buy_kwh, "Wh")} in others.`
+    ? `To follow the present forecast in the blocks that are still open, ${advice}.`
     : "No block is still open.";
   byId("bid-facts").textContent = `Bid ${scaled(sum(bid.bid_kwh), "Wh")}${marks.length ? ` (${marks.join(", ")})` : ""}. ${trade}`;
   Object.assign(byId("bid-download"), { href: `bid?day=${bid.day}&format=csv`, download: `bid-${bid.day}.csv` });

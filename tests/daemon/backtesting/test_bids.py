@@ -69,6 +69,9 @@ def test_the_report_gives_the_verdict_keeps_names_as_text_and_knows_a_meter(resu
     page = (tmp_path / "report.html").read_text()
     assert "=&lt;b&gt;sharp cost" in page
     assert "less than blunt" in page
+    assert (
+        page.count("had the smaller error") == page.count("sharp had the smaller error: 1.00") == 1
+    )
     assert "is more than chance" in page
     assert "turbine" not in page.lower()
     assert "\n'=<b>sharp," in (tmp_path / "bid-scores.csv").read_text()
