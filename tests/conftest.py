@@ -28,11 +28,14 @@ def fitted():
 
 
 @pytest.fixture
-def mosquitto(tmp_path):
+def mosquitto(tmp_path, request):
     """WINDCAST_TEST_BROKER=nats puts an independent broker in its place."""
     kind = {"mosquitto": Mosquitto, "nats": Nats}[
         os.environ.get("WINDCAST_TEST_BROKER", "mosquitto")
     ]
+    for name, need in getattr(kind, "LACKS", ()):
+        if name in request.node.name:
+            pytest.skip(f"this needs {need}")
     broker = kind(tmp_path / "mosquitto")
     broker.start()
     yield broker

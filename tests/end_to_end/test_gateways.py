@@ -66,4 +66,5 @@ def test_fast_telemetry_is_averaged_and_a_kill_within_the_interval_loses_none(si
             site.kill()
             site.start()
     client.wait_for("forecast/park", origin="2015-03-01T11:50:00Z")
-    assert site.stored() == [Reading(START, "T1", None, 299.5)]
+    # NATS repeats what was not acknowledged only after a while, and after later messages.
+    eventually(lambda: site.stored() == [Reading(START, "T1", None, 299.5)], "the exact mean")

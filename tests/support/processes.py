@@ -85,13 +85,21 @@ class Mosquitto:
 class Nats(Mosquitto):
     """The NATS server, which speaks MQTT 3.1.1. Tests that configure Mosquitto are skipped."""
 
+    LACKS = (  # a part of a test's name, and what it needs
+        ("newest[5]", "MQTT 5"),
+        ("lost_session", "Mosquitto's file of sessions"),
+        ("sparkplug", "dots in topics"),
+        ("acl_that_may_deny", "dots in topics"),
+        ("keeps_names_as_text", "spaces in topics"),
+    )
+
     def start(self, settings=None):
         if settings:
             pytest.skip("this needs Mosquitto's settings")
         (self.folder / "conf").write_text(
             f'server_name: test\nlisten: "127.0.0.1:-1"\n'
             f'jetstream {{ store_dir: "{self.folder}" }}\n'
-            f'mqtt {{ listen: "127.0.0.1:{self.port}" }}\n'
+            f'mqtt {{ listen: "127.0.0.1:{self.port}", ack_wait: "5s" }}\n'
         )
         with (self.folder / "log").open("ab") as log:
             command = [require("nats-server"), "-c", self.folder / "conf"]
