@@ -40,7 +40,8 @@ def main(file, rated_kw, start, weather_files):
     table, weather = read_table([file]), Weather(read_weather(weather_files))
     park = frames.park_of(table, rated_kw, None)
     history = frames.history_of(table, park)
-    planned = plan.make_plan(park, history, plan.Settings(["windcast"], start, paths=250))
+    settings = plan.Settings(["windcast"], start, refit_every=91 * 86400, paths=256)
+    planned = plan.make_plan(park, history, settings)
     with on_processes(2) as workers:
         whole = runner.run(planned, history, weather, workers, lambda *_: None)
         neutral = replace(

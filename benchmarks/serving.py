@@ -65,6 +65,7 @@ def main(size, folder, broker):
         start()
         answered(client, 600 * (first - 1))
         print("latency:", spread(latencies(client, park, history, first, count)))
+        time.sleep(1)
         print(f"memory at rest: {resident_mb(site):.0f} MB")
         site.stop()
         first += count

@@ -193,7 +193,7 @@ def backtest(
     every: str | None = None,
     random: int | None = None,
     seed: int = 0,
-    refit_every: str = "91d",
+    refit_every: str = "7d",
     window: str = "365d",
     leads: Sequence[str] | None = None,
     weather: pd.DataFrame | None = None,

@@ -12,15 +12,32 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+LINE_BYTES = 64
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _compiled(function: _Function, **options: bool) -> _Function:
+    fastmath = {"reassoc", "contract", "nsz"}
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath, **options)
+    return cast(_Function, compile_(function))
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function. Sums may be reordered, but NaN and infinity keep their meaning."""
-    compile_ = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
-    )
-    return cast(_Function, compile_(function))
+    return _compiled(function)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """The same for one that makes no arrays, and so need not count the references to its views."""
+    return _compiled(function, _nrt=False)
+
+
+def aligned(*shape: int) -> Floats:
+    """An empty float32 array that starts on a cache line, so that no vector straddles two."""
+    room = np.empty(math.prod(shape) + LINE_BYTES // 4, np.float32)
+    start = -room.ctypes.data % LINE_BYTES // 4
+    return room[start : start + math.prod(shape)].reshape(shape)
 
 
 def _row_numbers(mask: Any) -> Ints:
@@ -46,11 +63,24 @@ def carry_forward(values: Floats) -> Floats:
 
 def known_mean(values: Floats, axis: int) -> Floats:
     """The mean of the finite values along an axis; NaN, without a warning, if there is none."""
-    known = np.isfinite(values)
-    count = known.sum(axis=axis)
-    return np.where(
-        count > 0, np.where(known, values, 0).sum(axis=axis) / np.maximum(count, 1), np.nan
-    )
+    outer, inner = values.shape[: axis % values.ndim], values.shape[axis % values.ndim + 1 :]
+    table = np.ascontiguousarray(values, np.float64)
+    means = _known_means(table.reshape(math.prod(outer), values.shape[axis], math.prod(inner)))
+    return means.reshape(outer + inner)
+
+
+@kernel
+def _known_means(values: Floats) -> Floats:
+    """Over the middle axis. NumPy is slow to reduce one as short as a park's turbines."""
+    means = np.empty((values.shape[0], values.shape[2]))
+    for i in range(values.shape[0]):
+        for j in range(values.shape[2]):
+            total, count = 0.0, 0
+            for k in range(values.shape[1]):
+                if np.isfinite(values[i, k, j]):
+                    total, count = total + values[i, k, j], count + 1
+            means[i, j] = total / count if count else np.nan
+    return means
 
 
 def fill(values: Floats, *substitutes: Floats | float) -> Floats:

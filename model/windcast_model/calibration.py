@@ -23,7 +23,7 @@ from windcast_model.parts import Range
 from windcast_model.scoring import POWER_TIE, share_below
 
 CHECK_EVERY_HOURS = 5  # no divisor of a day, so that the origins go round the clock
-CHECK_PATHS = 200
+CHECK_PATHS = 128
 LEAD_HOURS = (1 / 6, 1, 3, 6, 12, 24, 48)
 HALF_LIFE_DAYS, SHIFT_HALF_LIFE_DAYS, KEPT_DAYS = 30, 10, 120
 # The belief that no change is needed counts as much as this many days of checks, and one more for
@@ -33,6 +33,8 @@ FACTOR_RANGE = (0.6, 1.8)
 FEWEST_REPORTING = 0.5  # share of the turbines, for their mean to stand for the park
 
 _LEVELS = (np.arange(20) + 0.5) / 20
+_LARGEST_SCORE = 5.0
+_SCORES = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, 1001)  # at which the normal law is tabled
 
 
 def checked_leads(park: Park) -> Ints:
@@ -146,11 +148,27 @@ def corrected(ranked: Floats, corrections: Corrections) -> Floats:
     """Sorted values (lead, path), with their normal scores spread and shifted."""
     count = ranked.shape[1]
     scores = ndtri((np.arange(count) + 0.5) / count)
-    moved = corrections.shift[:, None] + corrections.width[:, None] * scores
-    position = (ndtr(moved) * count - 0.5).clip(0, count - 1)
-    low = position.astype(np.int64).clip(max=count - 2)
-    below, above = (np.take_along_axis(ranked, index, axis=1) for index in (low, low + 1))
-    return np.asarray(below + (position - low) * (above - below))
+    positions = (ndtr(_SCORES) * count - 0.5).clip(0, count - 1)
+    shift, width = corrections.shift, corrections.width
+    return _resampled(ranked.astype(np.float32, copy=False), scores, shift, width, positions)
+
+
+@kernel
+def _resampled(
+    ranked: Floats, scores: Floats, shift: Floats, width: Floats, positions: Floats
+) -> Floats:
+    """`positions` are among the paths, for each of `_SCORES`."""
+    out, count, last = np.empty_like(ranked), ranked.shape[1], len(positions) - 1
+    per_score = last / (2 * _LARGEST_SCORE)
+    for t in range(len(ranked)):
+        for p in range(count):
+            score = shift[t] + width[t] * scores[p]
+            place = min(max((score + _LARGEST_SCORE) * per_score, 0.0), last - 1e-6)
+            k = np.uint32(place)
+            position = positions[k] + (place - k) * (positions[k + 1] - positions[k])
+            low = np.uint32(min(position, count - 2.0))
+            out[t, p] = ranked[t, low] + (position - low) * (ranked[t, low + 1] - ranked[t, low])
+    return out
 
 
 def widen_turbines(park: Park, power: Floats, factors: Floats, bounds: Range) -> None:

@@ -50,13 +50,13 @@ class Forecast:
 
     def power_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary:
         """The park's figures are those of the paths' sums."""
-        return summarise(with_total(self.power), levels)
+        return _sorting_in_place(with_total(self.power), levels)
 
     def wind_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary | None:
         """The park's wind speed is the mean over its turbines."""
         if self.wind_speed is None:
             return None
-        return summarise(with_mean(self.wind_speed), levels)
+        return _sorting_in_place(with_mean(self.wind_speed), levels)
 
 
 def with_total(values: Floats) -> Floats:
@@ -71,9 +71,13 @@ def with_mean(values: Floats) -> Floats:
 
 def summarise(paths: Floats, levels: Sequence[float]) -> Summary:
     """Summarise over the last axis."""
-    ranked = np.sort(paths, axis=-1)
+    return _sorting_in_place(paths.copy(), levels)
+
+
+def _sorting_in_place(ranked: Floats, levels: Sequence[float]) -> Summary:
+    ranked.sort(axis=-1)
     quantiles = np.moveaxis(sorted_quantiles(ranked, np.array([0.5, *levels])), -1, 0)
-    return Summary(ranked.mean(axis=-1, dtype=np.float64), quantiles[0], quantiles[1:])
+    return Summary(ranked.mean(axis=-1).astype(np.float64), quantiles[0], quantiles[1:])
 
 
 def sorted_quantiles(ranked: Floats, levels: Floats) -> Floats:

@@ -1,12 +1,11 @@
 """The one forecaster that the daemon, the backtest and the Python API all drive."""
 
 from collections.abc import Sequence
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
-from windcast_model import calibration, reasons
+from windcast_model import calibration, draws, reasons
 from windcast_model.arrays import Floats, known_mean, round_up
 from windcast_model.calibration import Corrections, Ledger
 from windcast_model.direct.blender import Blender
@@ -22,6 +21,7 @@ from windcast_model.parts import Parts
 from windcast_model.training import LEAST_DAYS, Method, Model
 from windcast_model.weather import Weather
 from windcast_model.weather.feeds import feed_reasons
+from windcast_model.workers import INLINE, Workers
 
 # A forecast depends on the model, the ledger and this many days of readings. The filter has
 # forgotten its start long before, so one started this far back agrees with one that ran for years.
@@ -65,6 +65,7 @@ class Forecaster:
     def _start_at(self, first: int) -> None:
         # As they were read, and with the anemometers' drift taken out.
         self._raw = self._recent = History.blank(first - self._memory, self._memory, self.park.size)
+        self._screened = Screened.blank(self._memory, self.park.size)
         self._gains: Floats = np.ones(self.park.size)
         self._filter = Filter(self.model.paper, self.park, first) if self.model else None
 
@@ -100,8 +101,8 @@ class Forecaster:
 
     def _check(self) -> None:
         assert self._filter
-        paths = self._filter.simulate(calibration.CHECK_PATHS, self._rng())
-        self._blend_into(paths, self._screened())
+        paths = self._filter.simulate(calibration.CHECK_PATHS)
+        self._blend_into(paths, self._screened)
         self.ledger.file(self.park, self.origin, paths.power)
 
     def _take(self, history: History, end: int) -> None:
@@ -116,16 +117,11 @@ class Forecaster:
             joined = self._recent.followed_by(anemometers.recalibrated(new, gains))
             self._recent, self._gains = joined.between(end - self._memory, end), gains[-1]
             tail = joined.between(new.first - LOOK_BACK, end)
-            self._filter.update(screen(tail, self.park, curves).best_guess(curves).rows(LOOK_BACK))
+            screened = screen(tail, self.park, curves).last(len(new))
+            self._screened = self._screened.followed_by(screened).last(self._memory)
+            self._filter.update(screened.best_guess(curves))
             if self._checking:
                 self.ledger.settle(self.park, joined, curves)
-
-    def _rng(self) -> np.random.Generator:
-        return np.random.default_rng(self.origin % 2**32)
-
-    def _screened(self) -> Screened:
-        assert self.model
-        return screen(self._recent, self.park, self.model.curves)
 
     def _blend_into(
         self, paths: Parts, recent: Screened, corrections: Corrections | None = None
@@ -139,29 +135,29 @@ class Forecaster:
             self._left_out = odd.contradicted
             self._blender = Blender(self.model, self.weather.without(self._left_out))
         readings = recent.best_guess(self.model.curves)
-        self._blender(paths, self._recent, readings, corrections, self._rng().spawn(1)[0])
+        self._blender(paths, self._recent, readings, corrections, draws.generator(0))
         return odd
 
-    def forecast(self, paths: int = DEFAULT_PATHS) -> Forecast:
-        """The draws are seeded by the origin, so the same inputs give the same forecast."""
-        return self.forecasts(paths, ["windcast" if self._blend else "paper"])[0]
+    def forecast(self, paths: int = DEFAULT_PATHS, threads: Workers = INLINE) -> Forecast:
+        """The draws are fixed, so the same inputs give the same forecast."""
+        return self.forecasts(paths, ["windcast" if self._blend else "paper"], threads)[0]
 
-    def forecasts(self, paths: int, methods: Sequence[Method]) -> list[Forecast]:
+    def forecasts(
+        self, paths: int, methods: Sequence[Method], threads: Workers = INLINE
+    ) -> list[Forecast]:
         """What each method would give by itself, from one simulation."""
-        model, rng = self.model, self._rng()
+        model = self.model
         if not (model and self._filter):
-            return [self._fallback(paths, rng)] * len(methods)
-        state = state_of(model.plant, self.park, self._recent.first, self._screened())
-        simulated = self._filter.simulate(paths, rng)
+            return [self._fallback(paths)] * len(methods)
+        state = state_of(model.plant, self.park, self._recent.first, self._screened)
+        simulated = self._filter.simulate(paths, threads)
         copies = [*(simulated.map(np.copy) for _ in methods[1:]), simulated]
         return [
-            self._finish(model, own, state, method, deepcopy(rng))
+            self._finish(model, own, state, method)
             for own, method in zip(copies, methods, strict=True)
         ]
 
-    def _finish(
-        self, model: Model, paths: Parts, state: State, method: Method, rng: np.random.Generator
-    ) -> Forecast:
+    def _finish(self, model: Model, paths: Parts, state: State, method: Method) -> Forecast:
         """From the paper's paths: blend, allow for surprises, and hold back as the plant would."""
         park, recent, bounds = self.park, state.screened, model.paper.bounds
         found = reasons.of_turbines(park, model.borrowed, "new_turbine: too little history of")
@@ -181,6 +177,7 @@ class Forecaster:
             surprises.sustain_gale(model.plant, park, wind, paths, model.curves, bounds)
         if alarms:
             surprises.widen(park, paths.power, doubt or surprises.USUAL_DOUBT, bounds)
+        rng = draws.generator()
         storm = hold_back(
             model.plant, model.outages, park, model.end, self._recent, state, paths, weather, rng
         )
@@ -192,19 +189,21 @@ class Forecaster:
             paths.wind[:] *= self._gains[:, None]
         return replace(self._forecast_of(paths, model.paper.has_wind), storm=storm).doubted(found)
 
-    def _fallback(self, count: int, rng: np.random.Generator) -> Forecast:
+    def _fallback(self, count: int) -> Forecast:
         park, measured = self.park, plausible(self._recent, self.park)
         if np.isfinite(measured.power).any(axis=1).sum() >= LEAST_DAYS * park.per_day:
             reason = "no_model: the fit has yet to finish"
         else:
             reason = f"no_model: a fit needs {LEAST_DAYS} days of readings"
         has_wind = bool(np.isfinite(measured.wind).any())
-        paths = fallback_paths(park, unplanned(self._recent, park), count, rng)
+        paths = fallback_paths(park, unplanned(self._recent, park), count, draws.generator())
         found = [reason, *reasons.of_sensors(park, self._recent, measured, has_wind)]
         return self._forecast_of(paths, has_wind).doubted(found)
 
     def _forecast_of(self, paths: Parts, has_wind: bool) -> Forecast:
-        kw = paths.power * np.array(self.park.rated_kw, np.float32)[:, None]
+        """The paths are used up: their shares become kW where they lie, which saves a copy."""
+        rated = np.array(self.park.rated_kw, np.float32)[:, None]
+        kw = np.multiply(paths.power, rated, out=paths.power)
         return Forecast(
             self.park,
             self.origin,

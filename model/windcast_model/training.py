@@ -91,7 +91,8 @@ def fit(
     context = FitContext(workers or Workers(), neighbours, advance, head_start or HeadStart())
     has_wind = bool(np.isfinite(readings.wind).any())
     kind = [park.size, neighbours, has_wind, *borrowers(readings.wind), *borrowers(readings.power)]
-    context.head_start.begin(history.end // park.per_day, kind)
+    kind.append(method == "windcast")
+    context.head_start.begin(history.first // park.per_day, history.end // park.per_day, kind)
     with threadpool_limits(1):
         paper = fit_paper(park, history.first, readings, context)
         if method == "windcast":

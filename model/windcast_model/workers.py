@@ -43,6 +43,9 @@ class Workers:
                 future.cancel()
 
 
+INLINE = Workers()
+
+
 def _alone(task: Callable[[], Result]) -> Result:
     with threadpool_limits(1):
         return task()

@@ -29,6 +29,7 @@ def test_the_backtest_gives_what_the_daemon_publishes(site, mosquitto, method):
     output = site.command(
         *("backtest", site.write_csv("all.csv", readings), "--weather", "weather.csv"),
         *("--rated-kw", 2000, "--out", "out", "--start", iso(start * 3600), "--every", "7d"),
+        *("--refit-every", "91d"),  # nor does the daemon below refit
         *("--models", method, "--paths", 200, "--cores", 2 if method == "paper" else 1),
     ).stdout
     assert "MAE per turbine" in output

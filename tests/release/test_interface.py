@@ -9,10 +9,12 @@ from tests.support.parks import RATED_KW, simulated_park, table_of
 from tests.support.processes import ROOT
 
 RELEASED = json.loads((ROOT / "tests/fixtures/interface-1.json").read_text())
+# Calls without the flag still work. Quarterly refits overstated the daemon's loss.
+CORRECTED = {"backtest --refit-every defaults to 91d", "backtest has refit_every='91d'"}
 
 
 def withdrawn(part, statements):
-    return sorted(set(RELEASED[part]) - set(statements))
+    return sorted(set(RELEASED[part]) - CORRECTED - set(statements))
 
 
 @pytest.mark.parametrize("part", ["commands", "config_keys", "python_names"])

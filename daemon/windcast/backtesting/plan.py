@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 
@@ -25,6 +26,7 @@ DEFAULT_LEADS_SECONDS = (600, 3600, 4 * 3600, 8 * 3600, 12 * 3600, 24 * 3600, 48
 DEFAULT_EVERY_SECONDS = 250 * 60  # rounded up to any step, it still does not divide a day
 ENERGY_START_HOURS = (0, 12, 24)  # of the spans of 24 hours whose energy is scored
 RAMP_START_HOURS = (0, 1, 2, 3, 6, 12, 24, 36)
+CHAIN_DAYS = 91  # each such span starts from cold, so that several cores can fit at once
 MOST_FORECASTS = 6_000_000  # origins times leads times sites; each takes 112 bytes a variable
 
 CRPS_LEVELS = (np.arange(20) + 0.5) / 20  # the midpoint rule for the integral over all levels
@@ -38,7 +40,7 @@ class Settings:
     models: Sequence[str] = DEFAULT_MODELS
     start: int | None = None
     every: int | None = None
-    refit_every: int = 91 * 86400
+    refit_every: int = 7 * 86400
     window: int = WINDOW_DAYS * 86400
     leads: Sequence[int] | None = None
     random: int | None = None
@@ -117,6 +119,13 @@ class Plan:
     @property
     def origins(self) -> Ints:
         return np.concatenate([block.origins for block in self.blocks])
+
+    @property
+    def chains(self) -> list[list[Block]]:
+        """Blocks whose fits start from one another. The calendar decides, and not the cores."""
+        first, length = self.blocks[0].end, CHAIN_DAYS * self.park.per_day
+        spans = groupby(self.blocks, lambda block: (block.end - first) // length)
+        return [list(blocks) for _, blocks in spans]
 
     @property
     def lead_minutes(self) -> Ints:

@@ -92,13 +92,11 @@ def run(
         return history.between(first, end), weather.between(first * step, (end - 1) * step)
 
     methods = [cast(Method, name) for name in plan.models if name in METHODS]
-    fits = stage(
-        "Fitting",
-        [
-            partial(tasks.fit_block, plan, block, *data(block.first, block.until))
-            for block in (plan.blocks if methods else ())
-        ],
-    )
+    fitting = [
+        partial(tasks.fit_blocks, plan, chain, *data(chain[0].first, chain[-1].until))
+        for chain in (plan.chains if methods else ())
+    ]
+    fits = [fit for chain in stage("Fitting", fitting) for fit in chain]
     ledger = _joined_ledger(plan, history, fits)
     names, fans = [*dict.fromkeys([*plan.models, "persistence"])], _fan_origins(plan, history)
 

@@ -28,6 +28,7 @@ from windcast_model.forecast import (
 )
 from windcast_model.forecaster import Forecaster
 from windcast_model.operation.screening import LOOK_BACK, measured_kw
+from windcast_model.paper.head_start import HeadStart
 from windcast_model.park import History
 from windcast_model.products.ramps import ramp_chances
 from windcast_model.training import Method, Model, TooLittleHistoryError
@@ -42,19 +43,31 @@ class Forecasts:
     energy: list[Floats]  # by origin: quantiles (start, level) of a day's kWh
 
 
-def fit_block(
-    plan: Plan, block: Block, history: History, weather: Weather
+def fit_blocks(
+    plan: Plan, blocks: Sequence[Block], history: History, weather: Weather
+) -> list[tuple[Model | None, Ledger]]:
+    """Each fit starts from the one before it, as the daemon's do."""
+    head_start = HeadStart()
+    return [_fit_block(plan, block, history, weather, head_start) for block in blocks]
+
+
+def _fit_block(
+    plan: Plan, block: Block, history: History, weather: Weather, head_start: HeadStart
 ) -> tuple[Model | None, Ledger]:
     """The block's model, and the checks that the daemon would file while it is in use."""
     method: Method = "windcast" if "windcast" in plan.models else "paper"
     window, ledger = history.between(block.first, block.end), Ledger(log={})
+    step = plan.park.step_seconds
+    weather = weather.between(block.first * step, (block.until - 1) * step)
     try:
-        model = training.fit(plan.park, window, weather, method=method, known=plan.known)
+        model = training.fit(
+            plan.park, window, weather, method=method, known=plan.known, head_start=head_start
+        )
     except TooLittleHistoryError:
         return None, ledger
     if model.blend:
         forecaster = Forecaster(plan.park, model, window, weather, ledger)
-        forecaster.update(history.between(block.end, history.end))
+        forecaster.update(history.between(block.end, block.until))
         ledger.forget_before(block.end - 1)
     return model, ledger
 

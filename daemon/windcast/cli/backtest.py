@@ -41,7 +41,7 @@ def backtest(
         int | None, typer.Option(metavar="N", help="Draw N origins at random instead.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="For --random.")] = 0,
-    refit_every: Annotated[str, _span("Between refits.")] = "91d",
+    refit_every: Annotated[str, _span("Between refits.")] = "7d",
     window: Annotated[str, _span("Of history to fit on.")] = "365d",
     models: Annotated[
         str,

@@ -1,5 +1,9 @@
 """All the messages of one forecast. Each summarises the same paths."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from windcast.broker.topics import Topics
 from windcast.common.times import iso
 from windcast.config import Config
@@ -9,6 +13,7 @@ from windcast_model.arrays import Floats
 from windcast_model.forecast import Forecast, summarise, with_total
 from windcast_model.products.bids import CostTable
 from windcast_model.products.ramps import ramp_chances
+from windcast_model.workers import INLINE, Workers
 
 SCHEMA = 1
 WIND_DECIMALS = 2
@@ -49,30 +54,42 @@ def header(config: Config, forecast: Forecast, now: float) -> Payload:
 
 
 def messages(
-    config: Config, forecast: Forecast, measured: Floats, now: float, costs: CostTable
+    config: Config,
+    forecast: Forecast,
+    measured: Floats,
+    now: float,
+    costs: CostTable,
+    threads: Workers = INLINE,
 ) -> dict[str, Payload]:
     """By name. The park's forecast is last, so whoever has it has the others too.
 
     `measured` is the power (interval, turbine) up to the origin.
     """
     park, levels = forecast.park, config.forecast.levels
-    power = possible = forecast.power_summary(levels)
+    tasks: list[Callable[[], Any]] = [
+        partial(forecast.power_summary, levels),
+        partial(forecast.wind_summary, levels),
+        partial(schedule, forecast, measured, config.market, levels, costs),
+        partial(_ramps, config, forecast, float(measured[-1].sum())),
+    ]
+    power, wind, blocks, ramps = threads.run(tasks)
+    possible, ratings = power, [*park.rated_kw, sum(park.rated_kw)]
     if forecast.possible_power is not forecast.power:
         possible = summarise(with_total(forecast.possible_power), levels)
-    wind, ratings = forecast.wind_summary(levels), [*park.rated_kw, sum(park.rated_kw)]
     found, storm = {}, forecast.storm_chances()
     for site, turbine in enumerate([*park.turbines, None]):
         index, decimals = (slice(None), site), int(ratings[site] < WHOLE_KW_FROM)
+        limited = statistics(power, index, decimals)
+        free = limited if possible is power else statistics(possible, index, decimals)
         found[forecast_name(turbine)] = {
             "turbine": turbine,
             "levels": levels,
-            "power_kw": statistics(power, index, decimals),
-            "possible_power_kw": statistics(possible, index, decimals),
+            "power_kw": limited,
+            "possible_power_kw": free,
             "wind_speed_ms": statistics(wind, index, WIND_DECIMALS) if wind else None,
             "storm_stop": rounded(storm[index], 3),
         }
-    found["schedule"] = schedule(forecast, measured, config.market, levels, costs)
-    found["ramps"] = _ramps(config, forecast, float(measured[-1].sum()))
+    found |= {"schedule": blocks, "ramps": ramps}
     if config.scenarios.count:
         found["scenarios"] = _scenarios(config, forecast)
     found[PARK] = found.pop(PARK)

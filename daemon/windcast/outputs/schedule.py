@@ -97,7 +97,7 @@ def _blocks(
 ) -> Payload:
     shortfall, surplus = market.shortfall_cost, market.surplus_cost
     costs, starts = table.by_block(edges, shortfall, surplus), edges[:-1].tolist()
-    bid_levels, bids = best_bids(paths, costs)
+    bid_levels, bids = best_bids(paths, costs) if costs.known.any() else (None, None)
     return {
         "start": [iso(edge) for edge in starts],
         "local_start": [local_iso(edge, market.timezone) for edge in starts],
@@ -106,8 +106,8 @@ def _blocks(
         "bid_level": round(best_bid_level(shortfall, surplus), 6)
         if shortfall and surplus
         else None,
-        "bid_levels": rounded(bid_levels, 4) if costs.known.any() else None,
-        "bid_kwh": rounded(bids, 1) if costs.known.any() else None,
+        "bid_levels": None if bid_levels is None else rounded(bid_levels, 4),
+        "bid_kwh": None if bids is None else rounded(bids, 1),
     }
 
 

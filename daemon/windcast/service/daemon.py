@@ -7,6 +7,7 @@ import time
 from functools import partial
 
 from windcast.broker.link import Link
+from windcast.common.memory import release_freed
 from windcast.common.threads import Watched
 from windcast.common.times import iso
 from windcast.config import Config
@@ -28,6 +29,7 @@ from windcast.storage.store import Store
 from windcast.storage.upkeep import prune
 from windcast.web.snapshot import Snapshot
 from windcast_model.forecast import Forecast
+from windcast_model.workers import INLINE, Workers
 
 log = logging.getLogger(__name__)
 
@@ -44,15 +46,21 @@ def _is_up(thread: Watched) -> bool:
 
 class Daemon:
     def __init__(
-        self, config: Config, store: Store, link: Link, metrics: Metrics, poller: Poller
+        self,
+        config: Config,
+        store: Store,
+        link: Link,
+        metrics: Metrics,
+        poller: Poller,
+        threads: Workers = INLINE,
     ) -> None:
         self._config, self._store, self._link, self._metrics = config, store, link, metrics
         self._park = config.layout
         self._clock = ParkClock(config)
         self._intake = Intake(config, link, store, self._clock, metrics, poller.results)
         self._pacer = Pacer()
-        self._engine = Engine(config, store)
-        self._publisher = Publisher(config, store, link, self._clock, metrics)
+        self._engine = Engine(config, store, threads)
+        self._publisher = Publisher(config, store, link, self._clock, metrics, threads)
         self._bidder = Bidder(config, store, link, self._clock, metrics)
         self._supervisor = Supervisor(config, store, metrics.note_refit)
         self._notifier = Notifier()
@@ -95,10 +103,8 @@ class Daemon:
             return
         if origin is not None and due:
             with guard():
-                with self._metrics.forecast_time.time():
-                    forecast = self._engine.forecast(origin)
-                    published = self._publisher.publish(forecast, self._troubles(origin))
-                self._record(published)
+                self._record(self._forecast_and_publish(origin))
+            release_freed()
         if due or time.monotonic() - self._last_upkeep >= UPKEEP_SECONDS:
             self._last_upkeep = time.monotonic()
             with guard():
@@ -156,6 +162,11 @@ class Daemon:
     def _may_send(self, origin: int | None, due: bool) -> bool:
         in_step = origin is not None and self._publisher.origin == origin - 1
         return self._pacer.may_send(time.monotonic(), self._link.client, due=due, in_step=in_step)
+
+    def _forecast_and_publish(self, origin: int) -> Forecast:
+        with self._metrics.forecast_time.time():
+            forecast = self._engine.forecast(origin)
+            return self._publisher.publish(forecast, self._troubles(origin))
 
     def _record(self, forecast: Forecast) -> None:
         with self._store.db.transaction():

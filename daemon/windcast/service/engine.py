@@ -27,12 +27,14 @@ from windcast_model.products.limits import IGNORED_INTERVALS, under_plan
 from windcast_model.training import Model
 from windcast_model.weather import Weather
 from windcast_model.weather.feeds import Feed
+from windcast_model.workers import INLINE, Workers
 
 log = logging.getLogger(__name__)
 
 
 class Engine:
-    def __init__(self, config: Config, store: Store) -> None:
+    def __init__(self, config: Config, store: Store, threads: Workers = INLINE) -> None:
+        self._threads = threads
         self._config, self._store, self._park = config, store, config.layout
         self._models = ModelFolder(config.storage.directory)
         self._memory = MEMORY_DAYS * self._park.per_day
@@ -93,7 +95,7 @@ class Engine:
         else:
             forecaster = self._rebuilt(origin)
         self._forecaster, self._weather_changed = forecaster, False
-        forecast = forecaster.forecast(self._config.forecast.paths)
+        forecast = forecaster.forecast(self._config.forecast.paths, self._threads)
         wind = 0 if forecast.wind_speed is None else forecast.wind_speed.sum()
         if self.model and not math.isfinite(forecast.power.sum() + wind):
             log.error("model %s gives numbers that are not finite, and is dropped", self.model.id)
@@ -109,7 +111,7 @@ class Engine:
             ledger = deepcopy(self._ledger)
             ledger.forget_from(origin - self._park.horizon)  # these knew later outcomes
             forecaster = self._built(origin, origin + 1 - 2 * self._memory, ledger)
-        return self._under_plan(forecaster.forecast(self._config.forecast.paths))
+        return self._under_plan(forecaster.forecast(self._config.forecast.paths, self._threads))
 
     def _under_plan(self, forecast: Forecast) -> Forecast:
         origin = forecast.origin

@@ -16,6 +16,7 @@ from windcast.storage.market import keep_mode, stored_costs
 from windcast.storage.store import Store
 from windcast_model.forecast import Forecast, Mode
 from windcast_model.operation.screening import measured_kw
+from windcast_model.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -24,10 +25,16 @@ MEASURED_HOURS = 26  # the longest market day, and a block
 
 class Publisher:
     def __init__(
-        self, config: Config, store: Store, link: Link, clock: ParkClock, metrics: Metrics
+        self,
+        config: Config,
+        store: Store,
+        link: Link,
+        clock: ParkClock,
+        metrics: Metrics,
+        threads: Workers,
     ) -> None:
         self._config, self._store, self._link = config, store, link
-        self._clock, self._metrics = clock, metrics
+        self._clock, self._metrics, self._threads = clock, metrics, threads
         self._topics, self._scoreboard = topics_by_name(config), Scoreboard(store)
         # A retained forecast of a turbine that has left the config would look current for ever.
         for topic in set(store.meta.published_topics) - set(self._topics.values()):
@@ -48,7 +55,7 @@ class Publisher:
         measured = measured_kw(recent, park)
         start = end * park.step_seconds
         costs = stored_costs(self._store.db, start - 3600, start + 48 * 3600)
-        found = messages(self._config, forecast, measured, now, costs)
+        found = messages(self._config, forecast, measured, now, costs, self._threads)
         self.latest = {name: encode(payload) for name, payload in found.items()}
         for name, payload in self.latest.items():
             self._link.outbox.put(self._topics[name], payload)

@@ -1,11 +1,13 @@
 """Puts the daemon's parts together, and takes them apart again."""
 
 import logging
+import os
 import threading
 from contextlib import ExitStack
 
 from windcast.broker.link import Link
 from windcast.broker.topics import Topics
+from windcast.common.memory import share_one_heap
 from windcast.common.version import __version__
 from windcast.config import Config
 from windcast.inputs.weather.open_meteo import mixed_models, requests
@@ -18,14 +20,17 @@ from windcast.storage.store import Store
 from windcast.storage.upkeep import sole_user
 from windcast.web.routes import routes
 from windcast.web.server import serving
+from windcast_model.workers import on_threads
 
 log = logging.getLogger(__name__)
 
 
 MOST_OBSOLETE_FILTERS = 20
+FORECAST_THREADS = 2  # they simulate and sort the paths
 
 
 def run(config: Config, stop: threading.Event) -> None:
+    share_one_heap()
     topics, metrics = Topics(config), Metrics(config)
     filters = subscriptions(config) | {topics.status: 0}
     will = topics.status, offline_status(config, "connection lost")
@@ -41,7 +46,8 @@ def run(config: Config, stop: threading.Event) -> None:
             store.meta.filters = [*obsolete[-MOST_OBSOLETE_FILTERS:], *filters]
         wanted = requests(config.weather, had_unnamed=bool(store.meta.had_unnamed_weather))
         poller = stack.enter_context(Poller(config.weather.open_meteo, wanted))
-        daemon = Daemon(config, store, link, metrics, poller)
+        threads = stack.enter_context(on_threads(min(FORECAST_THREADS, os.cpu_count() or 1)))
+        daemon = Daemon(config, store, link, metrics, poller, threads)
         store.db.wait_for_writers(seconds=2)  # an import must not hold up the loop
         stack.enter_context(
             serving(config.http.address, routes(config, daemon.snapshot, metrics.registry))

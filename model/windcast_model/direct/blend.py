@@ -25,7 +25,7 @@ from windcast_model.weather import Weather
 from windcast_model.weather.consensus import training_outlooks
 from windcast_model.weather.feeds import Feed, learn_feeds
 
-TRIAL_ORIGINS, TRIAL_PATHS = 400, 96
+TRIAL_ORIGINS, TRIAL_PATHS = 400, 64
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def fit_blend(
     past: Past, readings: Parts, curves: Floats, weather: Weather, context: FitContext
 ) -> Blend | None:
     """None if the history is too thin for a direct model."""
-    trials, workers = _trials(past, readings, context), context.workers
+    trials, workers = _standing_or_new_trials(past, readings, context), context.workers
     telemetry = fit_direct(past, trials, workers)
     if telemetry is None:
         return None
@@ -57,6 +57,18 @@ def fit_blend(
     if inflow and past.has_wind:
         power = fit_with_weather(power_past_of(past, readings, curves), outlooks, None, workers)
     return Blend(telemetry, inflow, power, learn_feeds(weather))
+
+
+def _standing_or_new_trials(past: Past, readings: Parts, context: FitContext) -> Trials:
+    kept = context.head_start
+    origins, quantiles = kept.standing("trial origins"), kept.standing("trial quantiles")
+    if origins is not None and quantiles is not None:
+        inside = (origins >= past.first) & (origins < past.end)
+        return Trials(origins[inside] - past.first, quantiles[inside])
+    trials = _trials(past, readings, context)
+    kept.keep("trial origins", past.first + trials.origins)
+    kept.keep("trial quantiles", trials.quantiles)
+    return trials
 
 
 def _trials(past: Past, readings: Parts, context: FitContext) -> Trials:
@@ -89,7 +101,7 @@ def _forecast_inflow(model: PaperModel, past: Past, readings: Parts, origins: In
     for k, origin in enumerate(origins.tolist()):
         live.update(readings.rows(taken, origin + 1))
         taken = origin + 1
-        paths = live.simulate(TRIAL_PATHS, np.random.default_rng(origin))
+        paths = live.simulate(TRIAL_PATHS)
         inflow = paths.of(inflow_part(model.has_wind))[knots - 1].mean(axis=1)
         quantiles[k] = sorted_quantiles(np.sort(inflow), LEVELS)
     return quantiles

@@ -16,7 +16,7 @@ from windcast_model.direct.model import DirectModel
 from windcast_model.network import LEVELS
 from windcast_model.park import History
 from windcast_model.parts import Parts, inflow_part
-from windcast_model.reshape import follow_power, follow_wind, placed
+from windcast_model.reshape import even_out, follow_power, follow_wind, placed, smoothed
 from windcast_model.training import Model
 from windcast_model.weather import Weather
 
@@ -46,7 +46,7 @@ class Blender:
         park, curves, paper = self._model.park, self._model.curves, self._model.paper
         past = past_of(park, recent.first, readings, recent.wind_direction, paper.has_wind)
         inflow = paths.of(inflow_part(paper.has_wind)).mean(axis=1)
-        ranked, keys = np.sort(inflow), inflow
+        ranked, keys = smoothed(np.sort(inflow), park), inflow
         informed = self._blend.weather if self._briefers else None
         if informed:
             records = [
@@ -66,6 +66,7 @@ class Blender:
             keys = _keys(informed, past, rows, own, own, share)
         else:
             blended, _ = self._blended(self._blend.telemetry, ranked, past)
+            share = np.zeros((park.horizon, 1), np.float32)
         target = placed(_calibrated(blended, corrections), keys)
         if paper.has_wind:
             follow_wind(paths, target - inflow, curves, paper.bounds)
@@ -81,6 +82,8 @@ class Blender:
             follow_power(paths.power, power, target, paper.bounds.power)
         if corrections is not None:
             calibration.widen_turbines(park, paths.power, corrections.scatter, paper.bounds.power)
+            if paper.has_wind and share.min() < 1:  # elsewhere the power had a blend of its own
+                even_out(park, paths.power, 1 - share, paper.bounds.power)
 
     def _blended(
         self,
@@ -96,9 +99,13 @@ class Blender:
         if briefing:
             median = quantiles[:, len(LEVELS) // 2]
             quantiles += vendors.lean(past, direct.usual, briefing, self._weather, median)[:, None]
-        values = _calibrated(past.plain(quantiles @ _spread(ranked.shape[1])), corrections)
+        values = _calibrated(
+            past.plain(quantiles.astype(np.float32) @ _spread(ranked.shape[1])), corrections
+        )
         share = np.interp(trust, HANDOVER_TRUST[::-1], [0, 1])[:, None]
-        return ranked + weights[:, None] * (values - ranked), share
+        values -= ranked
+        values *= weights[:, None].astype(np.float32)
+        return np.add(values, ranked, out=values), share.astype(np.float32)
 
 
 def _keys(
@@ -116,11 +123,11 @@ def _calibrated(ranked: Floats, corrections: Corrections | None) -> Floats:
 
 
 def _scores(count: int) -> Floats:
-    return np.asarray(ndtri((np.arange(count) + 0.5) / count))
+    return np.asarray(ndtri((np.arange(count) + 0.5) / count), np.float32)
 
 
 @cache
 def _spread(count: int) -> Floats:
     """The matrix (level, path) that interpolates quantiles linearly in their normal scores."""
     spline = make_interp_spline(ndtri(LEVELS), np.eye(len(LEVELS)), k=1)
-    return np.asarray(spline(_scores(count)).T)
+    return np.asarray(spline(_scores(count)).T, np.float32)

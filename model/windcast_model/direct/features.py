@@ -12,6 +12,9 @@ from windcast_model.parts import Parts, inflow_part
 HALF_LIVES_HOURS = (0.5, 2, 8, 24, 96)
 SEASON_FEATURES = [6, 7]  # the places of the means over the last two, among the features
 
+_ANGLES = 2 * np.pi * np.arange(24 * 60) / (24 * 60)
+_BY_MINUTE = np.column_stack([f(k * _ANGLES) for k in (1, 2) for f in (np.sin, np.cos)])
+
 
 @dataclass(frozen=True)
 class Past:
@@ -61,7 +64,8 @@ def _smooth(table: Floats, keep: float) -> None:
 
 def past_of(park: Park, first: int, readings: Parts, direction: Floats, has_wind: bool) -> Past:
     """From screened readings, and directions in degrees."""
-    angle = np.radians(np.where((direction >= 0) & (direction <= 360), direction, np.nan))
+    degrees = np.where((direction >= 0) & (direction <= 360), direction, np.nan)
+    angle = np.radians(degrees, dtype=np.float32)  # whose sines are several times faster
     vector = known_mean(np.stack([np.sin(angle), np.cos(angle)], axis=1), axis=2)
     inflow = known_mean(readings.of(inflow_part(has_wind)), axis=1)
     if not has_wind:
@@ -104,8 +108,8 @@ def origin_features(past: Past, usual: float) -> Floats:
 
 
 def clock_features(seconds: Ints) -> Floats:
-    angle = 2 * np.pi * (seconds % 86400) / 86400
-    return np.column_stack([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])
+    """For whole minutes."""
+    return np.asarray(_BY_MINUTE.take(seconds // 60 % len(_BY_MINUTE), axis=0))
 
 
 def telemetry_features(past: Past, usual: float, origins: Ints, leads: Ints) -> Floats:

@@ -4,7 +4,6 @@ A plateau shows it. It holds on through lulls, until the park gives more.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from windcast_model.arrays import Floats, Ints, Mask, kernel
 from windcast_model.operation.curve import FLAT
@@ -28,8 +27,9 @@ def plateaus(park: Park, total: Floats, unexplained: Mask) -> Mask:
 
 def _is_steady(values: Floats, length: int) -> Mask:
     """Over the `length` values up to each, of which none is missing."""
-    windows = sliding_window_view(np.pad(values, (length - 1, 0), constant_values=np.nan), length)
-    return np.asarray(np.ptp(windows, axis=1) < 1.5 * FLAT)
+    padded = np.append(np.full(length - 1, np.nan), values)
+    shifted = np.array([padded[k : k + len(values)] for k in range(length)])
+    return np.asarray(np.ptp(shifted, axis=0) < 1.5 * FLAT)
 
 
 @kernel

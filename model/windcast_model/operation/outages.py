@@ -4,12 +4,14 @@ The chance that a spell ends is learned by its age: most stops are over in minut
 lasted a day will probably last another.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from windcast_model import draws
 from windcast_model.arrays import Floats, Ints, Mask, kernel, last_true, run_length
 from windcast_model.operation.screening import Screened, Status
 
@@ -31,11 +33,36 @@ class Kind(IntEnum):
     CEILING = 3  # see `ceilings`
 
 
+class Spells(NamedTuple):
+    which: Ints  # paths
+    start: Ints  # leads
+    end: Ints
+
+
 @dataclass(frozen=True)
 class Outages:
     onset: Floats  # (kind,): the chance per interval that a spell begins
     ending: Floats  # (kind, age class): the chance per interval that it ends
     standstill: float  # the share of rated power while stopped, often negative
+
+    @cached_property
+    def _drawn(self) -> dict[tuple[int, ...], Spells]:
+        return {}
+
+    def coming(self, kind: Kind, turbine: int, horizon: int, count: int) -> Spells:
+        """The spells that begin on each of `count` paths. All origins share them."""
+        key = int(kind), turbine, horizon, count
+        if key not in self._drawn:
+            rng, which = draws.generator(int(kind), turbine), np.arange(count)
+            end: Ints = np.zeros(count, np.int64)
+            rounds = [(which[:0], end[:0], end[:0])]
+            while len(which) and self.onset[kind] > 0:
+                start = end + rng.geometric(self.onset[kind], len(which)) - 1
+                which, start = which[start < horizon], start[start < horizon]
+                end = start + 1 + self.remaining(kind, rng.random(len(which)), horizon)
+                rounds.append((which, start, end))
+            self._drawn[key] = Spells(*np.concatenate(rounds, axis=1))
+        return self._drawn[key]
 
     def remaining(
         self, kind: Kind, shares: Floats, horizon: int, age: int = 1, unseen: int = 0
@@ -105,35 +132,31 @@ def impose_outages(
     """Lay present and future spells over paths (lead, turbine, path) of shares of rated power."""
     horizon, size, count = power.shape
     own, park = _statuses(recent.status)
-    stop = 1.0, outages.standstill
 
-    def spells(
-        kind: Kind, held: Status, series: Ints
-    ) -> Iterator[tuple[int | None, Ints, Ints, Ints]]:
-        """The row that last showed the spell if it is under way, its paths, starts and ends."""
-        which: Ints = np.arange(count)
-        end: Ints = np.zeros(count, np.int64)
-        known = np.flatnonzero(series != Status.UNKNOWN)
-        if len(known) and series[known[-1]] == held:
-            began = known[last_true(series[known] != held)[-1] + 1]
-            age, unseen = len(series) - began, len(series) - 1 - known[-1]
-            end = outages.remaining(kind, evenly(count, rng), horizon, int(age), int(unseen))
-            yield int(known[-1]), which, np.zeros_like(end), end
-        while len(which) and outages.onset[kind] > 0:
-            start = end + rng.geometric(outages.onset[kind], len(which)) - 1
-            which, start = which[start < horizon], start[start < horizon]
-            end = start + 1 + outages.remaining(kind, rng.random(len(which)), horizon)
-            yield None, which, start, end
+    def spells(kind: Kind, held: Status, series: Ints, i: int) -> tuple[int | None, Spells, Spells]:
+        """The row that last showed a spell under way, what is left of that, and those after it."""
+        coming, known = (
+            outages.coming(kind, i, horizon, count),
+            np.flatnonzero(series != Status.UNKNOWN),
+        )
+        if not len(known) or series[known[-1]] != held:
+            return None, Spells(*np.empty((3, 0), np.int64)), coming
+        began = known[last_true(series[known] != held)[-1] + 1]
+        age, unseen = len(series) - began, len(series) - 1 - known[-1]
+        end = outages.remaining(kind, evenly(count, rng), horizon, int(age), int(unseen))
+        delay = end[coming.which]
+        later = Spells(coming.which, coming.start + delay, coming.end + delay)
+        return int(known[-1]), Spells(np.arange(count), np.zeros_like(end), end), later
 
+    _, *park_stops = spells(Kind.PARK_STOP, Status.STOPPED, park[:, 0], 0)
     for i in range(size):
-        for _, which, start, end in spells(Kind.STOP, Status.STOPPED, own[:, i]):
-            hold(power, i, which, start, end, *stop)
-        for row, which, start, end in spells(Kind.LIMIT, Status.LIMITED, own[:, i]):
-            depth = (TYPICAL_LIMIT, np.inf) if row is None else _present_limit(recent, row, i)
-            hold(power, i, which, start, end, *depth)
-    for _, which, start, end in spells(Kind.PARK_STOP, Status.STOPPED, park[:, 0]):
-        for i in range(size):
-            hold(power, i, which, start, end, *stop)
+        _, *own_stops = spells(Kind.STOP, Status.STOPPED, own[:, i], i)
+        for stops in (*own_stops, *park_stops):
+            hold(power, i, *stops, 1.0, outages.standstill)
+        row, present, later = spells(Kind.LIMIT, Status.LIMITED, own[:, i], i)
+        if row is not None:
+            hold(power, i, *present, *_present_limit(recent, row, i))
+        hold(power, i, *later, TYPICAL_LIMIT, np.inf)
 
 
 def _present_limit(recent: Screened, row: int, turbine: int) -> tuple[float, float]:

@@ -54,13 +54,24 @@ class Screened:
     power: Floats  # the same
     expected: Floats  # the power that the wind should give
     status: Ints
-    free: Floats | None = None  # a guess of the power that the wind allowed, where it was held back
+    free: Floats  # a guess of the power that the wind allowed, where it was held back
+
+    @classmethod
+    def blank(cls, length: int, turbines: int) -> "Screened":
+        missing = np.full((length, turbines), np.nan)
+        return cls(missing, missing, missing, np.full(missing.shape, Status.UNKNOWN), missing)
+
+    def last(self, count: int) -> "Screened":
+        return Screened(*(array[-count:] for array in vars(self).values()))
+
+    def followed_by(self, later: "Screened") -> "Screened":
+        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
+        return Screened(*(np.concatenate(pair) for pair in pairs))
 
     @property
     def readings(self) -> Parts:
         """What the wind alone explains."""
-        held = np.nan if self.free is None else self.free
-        return Parts(self.wind, np.where(self.status >= Status.STOPPED, held, self.power))
+        return Parts(self.wind, np.where(self.status >= Status.STOPPED, self.free, self.power))
 
     def best_guess(self, curves: Floats) -> Parts:
         """The same, with a missing wind speed read back from the power. A fit must not see this.

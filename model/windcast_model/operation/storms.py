@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Mask, kernel
+from windcast_model.arrays import Floats, Ints, Mask, kernel
 from windcast_model.operation.curve import SMALLEST_BIN, SPEEDS, STANDSTILL
 
 DEFAULT_CUT_OUT = 25.0  # m/s, as a mean over an interval
@@ -99,14 +99,14 @@ def impose_storms(
     Return the chance of a stop (lead, site), which for the park is that of any turbine's.
     """
     chance = np.zeros((len(wind), wind.shape[1] + 1))
-    if wind.max() < min(GALE, storms.cut_out - 4 * JITTER) and not stopped_now.any():
-        return chance
+    strongest = wind.max(axis=(0, 1))
     if storms.derating is not None:
         strong = wind > GALE
         power[strong] *= np.interp(wind[strong], SPEEDS, storms.derating)
     cut_out = (storms.cut_out + JITTER * rng.standard_normal(wind.shape[1:])).astype(np.float32)
+    which = np.flatnonzero((strongest > cut_out.min(axis=0)) | stopped_now.any())
     out = np.repeat(stopped_now[:, None], wind.shape[2], axis=1)
-    _cut_out(wind, power, out, cut_out, storms.hysteresis, standstill, chance)
+    _cut_out(wind, power, which, out, cut_out, storms.hysteresis, standstill, chance)
     return chance
 
 
@@ -114,18 +114,20 @@ def impose_storms(
 def _cut_out(
     wind: Floats,
     power: Floats,
+    which: Ints,
     out: Mask,
     cut_out: Floats,
     hysteresis: float,
     standstill: float,
     chance: Floats,
 ) -> None:
+    """`which` are the paths that a storm can stop at all."""
     horizon, size, count = wind.shape
     any_out = np.empty(count, np.bool_)
     for t in range(horizon):
         any_out[:] = False
         for i in range(size):
-            for p in range(count):
+            for p in which:
                 out[i, p] = wind[t, i, p] > cut_out[i, p] - hysteresis * out[i, p]
                 if out[i, p]:
                     power[t, i, p], any_out[p] = standstill, True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcast_model.arrays import Floats, kernel
+from windcast_model.arrays import Floats
 from windcast_model.paper.recursion import Pool
 from windcast_model.paper.terms import Series
 from windcast_model.parts import Parts, inflow_part
@@ -59,22 +59,3 @@ def build_pool(state: Floats, standard: Parts, series: Series) -> Pool:
     return Pool(
         residuals[order].astype(np.float32), np.array(edges, np.float32), starts, int(series)
     )
-
-
-def uniform_draws(length: int, count: int, rng: np.random.Generator) -> Floats:
-    """Draws (interval, path), independent in time and evenly spread over the paths."""
-    draws = rng.random((length, count), dtype=np.float32)
-    _shuffled_grid(draws)
-    return draws
-
-
-@kernel
-def _shuffled_grid(uniform: Floats) -> None:
-    """Fisher and Yates' shuffle of each row's grid, driven by the numbers that it replaces."""
-    count = uniform.shape[1]
-    for t in range(len(uniform)):
-        offset = min(uniform[t, 0], np.float32(0.99))
-        for p in range(count):
-            other = min(int(uniform[t, p] * (p + 1)), p)
-            uniform[t, p] = uniform[t, other]
-            uniform[t, other] = (p + offset) / count

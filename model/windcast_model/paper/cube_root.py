@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcast_model.arrays import kernel
+from windcast_model.arrays import inner_kernel
 
 # A float's bits are roughly its logarithm. These, less a third of x's, are x^(-1/3) to 4 %.
 MAGIC_BITS = 0x54A23000
@@ -10,7 +10,7 @@ NEWTON_STEPS = 3
 SMALLEST = 1e-24
 
 
-@kernel
+@inner_kernel
 def cube_root(x: np.float32) -> np.float32:
     """For x >= 0, to 1e-6."""
     x = max(x, np.float32(SMALLEST))

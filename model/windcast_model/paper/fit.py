@@ -99,7 +99,7 @@ class _Fit:
 
     def take_over(self, number: int) -> bool:
         """Whether a recent fit's first pass stands in for this one."""
-        terms = self._context.head_start.first_pass(self._name) if number == 0 else None
+        terms = self._context.head_start.standing(self._name) if number == 0 else None
         if terms is not None:
             is_volatility = np.isin(terms["equation"], _VOLATILITIES)
             self._means, self._volatilities = terms[~is_volatility], terms[is_volatility]

@@ -5,14 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from windcast_model import draws
 from windcast_model.arrays import Floats, run_length
-from windcast_model.paper import bootstrap, recursion
+from windcast_model.paper import recursion
 from windcast_model.paper.candidates import long_lags
 from windcast_model.paper.program import Program, compile_terms
 from windcast_model.paper.recursion import Pool
 from windcast_model.paper.terms import Terms
 from windcast_model.park import Park
 from windcast_model.parts import Bounds, Parts, inflow_part
+from windcast_model.workers import INLINE, Workers
 
 # Paths start where a gap began, so that they have spread by the origin. While other turbines
 # report, the spread stops growing much sooner than when the whole park is silent.
@@ -58,7 +60,7 @@ class Filter:
         self._readings = self._readings.followed_by(readings).rows(len(readings))
         self._end += len(readings)
 
-    def simulate(self, count: int, rng: np.random.Generator) -> Parts:
+    def simulate(self, count: int, threads: Workers = INLINE) -> Parts:
         """Paths (lead, turbine, path) over the horizon after the last update."""
         park, back = self._park, self._gap()
         start = len(self.state) - back
@@ -70,7 +72,8 @@ class Filter:
             park.per_day,
             self._readings.rows(len(self._readings) - back).followed_by(future),
             self._model.pool,
-            bootstrap.uniform_draws(back + park.horizon, count, rng),
+            draws.uniform_draws(park, self._end - back, back + park.horizon, count),
+            threads,
         )
         return paths.rows(back)
 

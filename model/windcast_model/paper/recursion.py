@@ -6,15 +6,19 @@ filtering, set to its expectation; either way it follows the turbines that did r
 """
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, kernel
+from windcast_model.arrays import Floats, Ints, aligned, inner_kernel
 from windcast_model.paper import seasons
 from windcast_model.paper.cube_root import cube_root
-from windcast_model.paper.program import Program, evaluate, new_scratch
+from windcast_model.paper.lanes import LANES
+from windcast_model.paper.program import Moment, Program, evaluate, weights_of
 from windcast_model.paper.terms import Equation, Series
 from windcast_model.parts import Parts, Range
+from windcast_model.workers import INLINE, Workers
 
 # Volatilities are expected absolute residuals. The floors keep weights and standardised residuals
 # finite in a calm, and the caps are beyond anything measured.
@@ -22,9 +26,10 @@ WIND_VOLATILITY_RANGE = (0.05, 5.0)  # m/s
 POWER_VOLATILITY_ROOT_RANGE = (0.06, 0.7)  # cube roots of 0.02 % and 34 % of rated power
 # E|z|^(1/3) for a standardised wind residual with E|z| = 1: 0.94 if normal, 0.89 if Laplace.
 MEAN_ROOT = 0.91
-BLOCK = 256  # paths simulated together, so that the lags they read stay in the processor's cache
+FILTER_ROWS = (
+    144  # intervals filtered together, so that their weights stay in the processor's cache
+)
 _WIND, _POWER = range(2)  # their places in packed readings, and in a pool's residuals
-_MEAN, _VOLATILITY = range(2)  # the kinds of `seasons.by_interval`
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,15 @@ class Pool:
     series: int  # whose mean over the turbines is the inflow
 
 
+class _Room(NamedTuple):
+    """Where the kernel works. Paths are on the last axis."""
+
+    mean: Floats  # by turbine
+    scale: Floats
+    work: Floats  # two rows
+    rows: Ints  # of the pool
+
+
 def run_filter(program: Program, past: Floats, first: int, per_day: int, readings: Parts) -> Floats:
     """The state (interval, series, turbine) `past`, continued from interval `first` on."""
     size = past.shape[2]
@@ -45,9 +59,10 @@ def run_filter(program: Program, past: Floats, first: int, per_day: int, reading
     no_draws = np.empty((0, 1), np.float32)
     zeros = np.zeros((1, 2, size), np.float32)
     pool = Pool(zeros, np.empty(0, np.float32), np.array([0, 1]), int(Series.WIND))
-    _run(
-        program, state, readings, seasons.by_interval(first, len(readings), per_day), no_draws, pool
-    )
+    for start in range(0, len(readings), FILTER_ROWS):
+        part = readings.rows(start, start + FILTER_ROWS)
+        weights = weights_of(program, *seasons.by_interval(first + start, len(part), per_day))
+        _run(program, state[: len(past) + start + len(part)], part, weights, no_draws, pool)
     return state[..., 0]
 
 
@@ -59,6 +74,7 @@ def run_paths(
     readings: Parts,
     pool: Pool,
     draws: Floats,
+    threads: Workers = INLINE,
 ) -> Parts:
     """Paths (interval, turbine, path) that continue the state `past`.
 
@@ -66,44 +82,50 @@ def run_paths(
     park. `readings` are NaN wherever a value is to be simulated.
     """
     length, count = draws.shape
-    size, width = past.shape[2], min(BLOCK, count)
-    state = np.empty((len(past) + length, len(Series), size, width), np.float32)
-    state[: len(past)] = past[..., None]
-    factors = seasons.by_interval(first, length, per_day)
+    size = past.shape[2]
+    weights = weights_of(program, *seasons.by_interval(first, length, per_day))
     paths = Parts.unpacked(np.empty((2, length, size, count), np.float32))
-    for start in range(0, count, width):
-        start = min(start, count - width)
-        block = slice(start, start + width)
-        _run(program, state, readings, factors, draws[:, block], pool)
-        paths.wind[..., block] = state[len(past) :, Series.WIND]
-        paths.power[..., block] = state[len(past) :, Series.POWER]
+
+    def simulate(starts: range) -> None:
+        state = aligned(len(past) + length, len(Series), size, LANES)
+        state[: len(past)] = past[..., None]
+        own = np.zeros((length, LANES), np.float32)
+        for start in starts:
+            width = min(LANES, count - start)
+            own[:, :width] = draws[:, start : start + width]
+            _run(program, state, readings, weights, own, pool)
+            paths.wind[..., start : start + width] = state[len(past) :, Series.WIND, :, :width]
+            paths.power[..., start : start + width] = state[len(past) :, Series.POWER, :, :width]
+
+    starts = range(0, count, LANES)
+    shares = [starts[k :: threads.count] for k in range(min(threads.count, len(starts)))]
+    list(threads.run(partial(simulate, share) for share in shares))
     return paths
 
 
 def _run(
-    program: Program,
-    state: Floats,
-    readings: Parts,
-    factors: tuple[Floats, Floats],
-    draws: Floats,
-    pool: Pool,
+    program: Program, state: Floats, readings: Parts, weights: Floats, draws: Floats, pool: Pool
 ) -> None:
     """The kernel's door."""
     packed = np.ascontiguousarray(readings.packed(axis=1), np.float32)
-    draws = np.ascontiguousarray(draws, np.float32)
-    diurnal, annual = factors
+    size, width = state.shape[2:]
+    rows = np.zeros(width, np.uint32)
+    room = _Room(aligned(size, width), aligned(size, width), aligned(2, width), rows)
     strata = pool.residuals, pool.edges, pool.starts, pool.series
-    _advance(program, state, packed, diurnal, annual, draws, *strata)
+    places = program.cell * width
+    _advance(program, state, state.ravel(), places, weights, packed, draws, room, *strata)
 
 
-@kernel
+@inner_kernel
 def _advance(
     program: Program,
     state: Floats,
+    flat: Floats,
+    places: Ints,
+    weights: Floats,
     readings: Floats,
-    diurnal: Floats,
-    annual: Floats,
     draws: Floats,
+    room: _Room,
     pool: Floats,
     edges: Floats,
     starts: Ints,
@@ -111,42 +133,36 @@ def _advance(
 ) -> None:
     """Fill the last `len(readings)` intervals of the state. With no draws, take expectations."""
     size, width = state.shape[2], state.shape[3]
-    flat, cells = state.ravel(), state.shape[1] * size
     expecting = len(draws) == 0
-    mean = np.empty((size, width), np.float32)
-    scale = np.empty((size, width), np.float32)
-    work = np.empty((3, width), np.float32)
-    rows = np.zeros(width, np.int64)
-    scratch = new_scratch(program)
+    mean, scale, work, rows = room
     for step in range(len(readings)):
         t = len(state) - len(readings) + step
         now, read = state[t], readings[step]
-        for_mean = flat, t * cells, diurnal[step, _MEAN], annual[step, _MEAN], scratch
-        for_scale = flat, t * cells, diurnal[step, _VOLATILITY], annual[step, _VOLATILITY], scratch
+        moment = Moment(flat, t * now.size, places, weights[step])
         now[Series.ONE.value] = 1
         if not expecting:
             _draw_rows(state[t - 1, inflow_series], draws[step], edges, starts, work, rows)
 
         # Equation (1): the wind's threshold VARMA.
-        evaluate(program, Equation.WIND.value, *for_mean, mean)
+        evaluate(program, Equation.WIND.value, moment, mean)
         _bound(mean, program.wind_range)
 
         # Equation (2): its TGARCH.
-        evaluate(program, Equation.WIND_VOLATILITY.value, *for_scale, scale)
-        _clip(scale, WIND_VOLATILITY_RANGE, now[Series.WIND_VOLATILITY.value])
-        scale[:] = now[Series.WIND_VOLATILITY.value]
+        evaluate(program, Equation.WIND_VOLATILITY.value, moment, scale)
+        sigma = now[Series.WIND_VOLATILITY.value]
+        _clip(scale, WIND_VOLATILITY_RANGE, sigma)
 
         wind, residual = now[Series.WIND.value], now[Series.WIND_RESIDUAL.value]
-        _realise(program, _WIND, read[_WIND], mean, scale, pool, rows, work, wind, residual)
+        _realise(program, _WIND, read[_WIND], mean, sigma, pool, rows, work, wind, residual)
         _derive_from_wind(now, read[_WIND], expecting)
 
         # Equation (3): the power, given the wind of the same interval.
-        evaluate(program, Equation.POWER.value, *for_mean, mean)
+        evaluate(program, Equation.POWER.value, moment, mean)
         _bound(mean, program.power_range)
         _derive_slope(mean, now[Series.SLOPE_ROOT.value])
 
         # Equation (6): its power-TGARCH, which gives the volatility's cube root.
-        evaluate(program, Equation.POWER_VOLATILITY.value, *for_scale, scale)
+        evaluate(program, Equation.POWER_VOLATILITY.value, moment, scale)
         root = now[Series.POWER_VOLATILITY_ROOT.value]
         _clip(scale, POWER_VOLATILITY_ROOT_RANGE, root)
         for i in range(size):
@@ -158,13 +174,13 @@ def _advance(
         _derive_from_power(now, read[_POWER], expecting)
 
 
-@kernel
+@inner_kernel
 def _draw_rows(
     previous: Floats, draws: Floats, edges: Floats, starts: Ints, work: Floats, rows: Ints
 ) -> None:
     """For each path, a row of the pool from the stratum of its inflow."""
     size, width = previous.shape
-    work[:2] = 0
+    work[:] = 0
     for i in range(size):
         for p in range(width):
             work[0, p] += previous[i, p]
@@ -177,7 +193,7 @@ def _draw_rows(
         rows[p] = starts[stratum] + int(draws[p] * (starts[stratum + 1] - starts[stratum]))
 
 
-@kernel
+@inner_kernel
 def _realise(
     program: Program,
     part: int,
@@ -211,7 +227,7 @@ def _realise(
         if np.isnan(readings[i]):
             low, high = bounds.low[i], bounds.high[i]
             for p in range(width):
-                work[1, p] = pool[np.uint64(rows[p]), part, i]
+                work[1, p] = pool[rows[p], part, i]
             for p in range(width):
                 drawn = mean[i, p] + scale[i, p] * (work[1, p] + gain * work[0, p])
                 value[i, p] = min(max(drawn, low), high)
@@ -219,7 +235,7 @@ def _realise(
             residual[i, p] = value[i, p] - mean[i, p]
 
 
-@kernel
+@inner_kernel
 def _derive_from_wind(now: Floats, readings: Floats, expecting: bool) -> None:
     zero, half = np.float32(0), np.float32(0.5)
     for i in range(now.shape[1]):
@@ -241,7 +257,7 @@ def _derive_from_wind(now: Floats, readings: Floats, expecting: bool) -> None:
         _split_roots(residual, rise_root, fall_root)
 
 
-@kernel
+@inner_kernel
 def _derive_from_power(now: Floats, readings: Floats, expecting: bool) -> None:
     for i in range(now.shape[1]):
         rise, fall = now[Series.POWER_RISE_ROOT.value, i], now[Series.POWER_FALL_ROOT.value, i]
@@ -251,7 +267,7 @@ def _derive_from_power(now: Floats, readings: Floats, expecting: bool) -> None:
             _split_roots(now[Series.POWER_RESIDUAL.value, i], rise, fall)
 
 
-@kernel
+@inner_kernel
 def _split_roots(residual: Floats, rise: Floats, fall: Floats) -> None:
     zero = np.float32(0)
     for p in range(len(residual)):
@@ -260,14 +276,14 @@ def _split_roots(residual: Floats, rise: Floats, fall: Floats) -> None:
         fall[p] = root if residual[p] < 0 else zero
 
 
-@kernel
+@inner_kernel
 def _derive_slope(power: Floats, out: Floats) -> None:
     for i in range(power.shape[0]):
         for p in range(power.shape[1]):
             out[i, p] = cube_root(max(power[i, p] * (np.float32(1) - power[i, p]), np.float32(0)))
 
 
-@kernel
+@inner_kernel
 def _bound(values: Floats, bounds: Range) -> None:
     for i in range(values.shape[0]):
         low, high = bounds.low[i], bounds.high[i]
@@ -275,7 +291,7 @@ def _bound(values: Floats, bounds: Range) -> None:
             values[i, p] = min(max(values[i, p], low), high)
 
 
-@kernel
+@inner_kernel
 def _clip(values: Floats, limits: tuple[float, float], out: Floats) -> None:
     low, high = np.float32(limits[0]), np.float32(limits[1])
     for i in range(values.shape[0]):

@@ -4,7 +4,7 @@ A time-varying coefficient is a sum of products of one diurnal and one annual fu
 of each factor is the constant. The annual factor changes once a day, which the solver exploits.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -42,18 +42,20 @@ def annual(days: Ints, *, cumulative: bool) -> Floats:
     return _factor(days / DAYS_PER_YEAR % 1, ANNUAL_FUNCTIONS, cumulative)
 
 
-def by_interval(first: int, length: int, per_day: int) -> tuple[Floats, Floats]:
-    """The diurnal and annual factors as arrays (interval, kind, function).
+@lru_cache(16)
+def _annual_of(year: int) -> Floats:
+    """Of the 366 days from day `366 * year` on."""
+    days = np.arange(366 * year, 366 * (year + 1))
+    return np.vstack([annual(days, cumulative=True), annual(days, cumulative=False)])
 
-    Kind 0 is cumulative, for the mean equations, and kind 1 is plain, for the volatilities.
+
+def by_interval(first: int, length: int, per_day: int) -> tuple[Floats, Floats]:
+    """The diurnal and annual factors as arrays (function, interval).
+
+    The cumulative functions, for the mean equations, come before the plain ones.
     """
     day, time_of_day = np.divmod(np.arange(first, first + length), per_day)
-    days = np.arange(first // per_day, (first + length) // per_day + 1)
-    daily = np.zeros((length, 2, DIURNAL_FUNCTIONS + 1), np.float32)
-    yearly = np.zeros((length, 2, ANNUAL_FUNCTIONS + 1), np.float32)
-    for kind, cumulative in enumerate((True, False)):
-        functions = diurnal(per_day, cumulative=cumulative)
-        daily[:, kind, : len(functions)] = functions.T[time_of_day]
-        functions = annual(days, cumulative=cumulative)
-        yearly[:, kind, : len(functions)] = functions.T[day - days[0]]
-    return daily, yearly
+    years = range(day[0] // 366, day[-1] // 366 + 1)
+    daily = np.vstack([diurnal(per_day, cumulative=True), diurnal(per_day, cumulative=False)])
+    yearly = np.hstack([_annual_of(year) for year in years])
+    return daily.take(time_of_day, axis=1), yearly.take(day - 366 * years[0], axis=1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints
+from windcast_model.arrays import Floats, Ints, kernel
 
 
 def energy_kwh(power: Floats, start: int, step_seconds: int, edges: Ints) -> Floats:
@@ -11,11 +11,21 @@ def energy_kwh(power: Floats, start: int, step_seconds: int, edges: Ints) -> Flo
     Power is constant within an interval, so spans that tile the intervals conserve their energy.
     Time outside the intervals counts as nothing.
     """
-    total = np.concatenate([np.zeros((1, power.shape[1])), power.cumsum(axis=0, dtype=np.float64)])
-    position = ((edges - start) / step_seconds).clip(0, len(power))
-    whole = np.minimum(position.astype(np.int64), len(power) - 1)
-    reached = total[whole] + (position - whole)[:, None] * power[whole]
-    return np.asarray(np.diff(reached, axis=0) * step_seconds / 3600)
+    bounds = start + step_seconds * np.arange(len(power) + 1)
+    return _integrated(np.ascontiguousarray(power), bounds, edges.astype(np.int64))
+
+
+@kernel
+def _integrated(power: Floats, bounds: Ints, edges: Ints) -> Floats:
+    energy = np.zeros((len(edges) - 1, power.shape[1]))
+    for k in range(len(energy)):
+        for t in range(max(np.searchsorted(bounds, edges[k], "right") - 1, 0), len(power)):
+            seconds = min(bounds[t + 1], edges[k + 1]) - max(bounds[t], edges[k])
+            if seconds <= 0:
+                break
+            for p in range(power.shape[1]):
+                energy[k, p] += seconds * power[t, p]
+    return energy / 3600
 
 
 def delivered_kwh(total_kw: Floats, start: int, step_seconds: int, edges: Ints) -> Floats:

@@ -12,7 +12,9 @@ RUN, STOP, LIMIT, CALM = Status.RUNNING, Status.STOPPED, Status.LIMITED, Status.
 def screened(status):
     status = np.array(status)[:, None]
     power = np.select([status == RUN, status == LIMIT], [0.8, 0.3], -0.002)
-    return Screened(np.full(status.shape, 10.0), power, np.full(status.shape, 0.8), status)
+    return Screened(
+        np.full(status.shape, 10.0), power, np.full(status.shape, 0.8), status, np.nan * power
+    )
 
 
 def paths_after(outages, status):

@@ -5,6 +5,7 @@ import pytest
 
 from windcast_model.paper import recursion, seasons
 from windcast_model.paper.cube_root import cube_root
+from windcast_model.paper.lanes import LANES
 from windcast_model.paper.program import compile_terms
 from windcast_model.paper.recursion import Pool
 from windcast_model.paper.terms import LINEAR, TERM, Equation, Series, merged
@@ -133,11 +134,11 @@ def test_paths_follow_the_equations_with_one_draw_for_the_whole_park(past):
     rng = np.random.default_rng(1)
     residuals = rng.normal(0, 1.6, (64, 2, 2)).astype(np.float32)
     pool = Pool(residuals, np.empty(0, np.float32), np.array([0, 64]), int(Series.WIND))
-    rows = rng.integers(64, size=(STEPS, recursion.BLOCK + 7))
+    rows = rng.integers(64, size=(STEPS, 4 * LANES + 7))
     paths = recursion.run_paths(
         program(), past, FIRST, 144, unknown(STEPS), pool, (rows + 0.5) / 64
     )
-    for path in (0, 100, recursion.BLOCK + 6):
+    for path in (0, 100, 4 * LANES + 6):
         wind, _, _, power, _, _ = by_hand(past, residuals[rows[:, path]])
         np.testing.assert_allclose(paths.wind[:, :, path], wind, atol=1e-4)
         np.testing.assert_allclose(paths.power[:, :, path], power, atol=1e-4)

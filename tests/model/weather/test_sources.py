@@ -134,7 +134,7 @@ def test_the_adaptation_sees_no_outcome_before_its_hour_is_over(alone):
 def test_a_vendor_that_has_lately_been_right_is_followed_and_one_in_mw_does_no_harm(alone):
     in_mw = [replace(run, power=run.power / 1000) for run in VENDOR]
     forecaster = Forecaster(PARK, alone, METER.between(METER.first, END), Weather(FAIR))
-    readings = forecaster._screened().readings
+    readings = forecaster._screened.readings
     past = past_of(PARK, END - len(readings), readings, np.nan * readings.power, has_wind=False)
     direct, median = alone.blend.weather, np.full(48, 0.6)
     briefing = Briefer(direct.consensus, Weather(FAIR))(past, direct.usual)
