@@ -48,6 +48,7 @@ def config_keys():
     schema = Config.model_json_schema()
 
     def statements(node, key):
+        node = node.get("allOf", [node])[0]  # as pydantic 2.7 wraps a section
         if "$ref" in node:
             node = schema["$defs"][node["$ref"].rpartition("/")[2]]
         for option in node.get("anyOf", ()):
@@ -60,6 +61,8 @@ def config_keys():
         for word in ("type", "default", "minimum", "maximum"):
             if word in node and not isinstance(node[word], dict):
                 yield f"{key} has {word} {node[word]}"
+                if word in ("minimum", "maximum"):  # pydantic 2.7 writes 90 as 90.0
+                    yield f"{key} has {word} {node[word]:g}"
         yield from (f"{key} takes {choice}" for choice in node.get("enum", ()))
 
     return statements(schema, "")

@@ -98,7 +98,9 @@ class Blender:
         quantiles, weights, trust = direct.predict(past, briefing)
         if briefing:
             median = quantiles[:, len(LEVELS) // 2]
-            quantiles += vendors.lean(past, direct.usual, briefing, self._weather, median)[:, None]
+            lean = vendors.lean(past, direct.usual, briefing, self._weather, median)
+            # The lean is meant for the blend, of which this model is only a share.
+            quantiles += (lean / np.maximum(weights, vendors.MOST_WEIGHT))[:, None]
         values = _calibrated(
             past.plain(quantiles.astype(np.float32) @ _spread(ranked.shape[1])), corrections
         )

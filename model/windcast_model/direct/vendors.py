@@ -17,7 +17,7 @@ from windcast_model.weather.curve import over_the_hour
 from windcast_model.weather.outlook import outlook
 
 EQUALS_WEIGHT = 0.5  # of a vendor whose error equals the consensus's
-STEEPNESS = 4  # the weight falls with this power of the ratio of the errors
+STEEPNESS = 3  # the weight falls with this power of the ratio of the errors
 MOST_WEIGHT = 0.6  # of all vendors together
 FEWEST_CELLS = 500  # forecasts of an hour that have an outcome; about three days
 FADE_IN_HOURS = (2, 12)  # at shorter leads the readings know better
