@@ -18,7 +18,7 @@ from windcast.outputs.payloads import Payload
 from windcast.outputs.schedule import edges_of, offered_kwh
 from windcast_model import scoring
 from windcast_model.arrays import Floats, Ints, Mask, known_mean
-from windcast_model.operation.screening import POSSIBLE_POWER
+from windcast_model.operation.screening import possible_kw
 from windcast_model.park import History, Park
 from windcast_model.products.bids import Costs, CostTable, imbalance_cost
 from windcast_model.products.energy import delivered_kwh
@@ -54,9 +54,7 @@ class Comparison:
         table: CostTable,
     ) -> Self:
         """The `history` reaches from a day before the first bid to the last day's end."""
-        low, high = np.outer(POSSIBLE_POWER, park.rated_kw)
-        possible = (history.power >= low) & (history.power <= high)
-        total, step = np.where(possible, history.power, np.nan).sum(axis=1), park.step_seconds
+        total, step = possible_kw(history, park).sum(axis=1), park.step_seconds
         first, spans = history.first * step, [edges_of(bid) for bid in bids]
         moments = [parse_time(bid["due_at"], "due_at") for bid in bids]
         offers = {OWN: np.concatenate([offered_kwh(bid) for bid in bids])}

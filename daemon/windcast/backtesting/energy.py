@@ -8,7 +8,7 @@ from windcast.backtesting.runner import Results
 from windcast.backtesting.scores import SHOWN
 from windcast_model import scoring
 from windcast_model.arrays import Floats, Ints, known_mean
-from windcast_model.operation.screening import POSSIBLE_POWER
+from windcast_model.operation.screening import possible_kw
 
 FEWEST_MEASURED = 0.95  # share of a day's intervals, whose mean then stands for all of it
 BANDS = {"cover50": (0.25, 0.75), "cover80": (0.1, 0.9)}
@@ -17,8 +17,7 @@ BANDS = {"cover50": (0.25, 0.75), "cover80": (0.1, 0.9)}
 def _measured_kwh(results: Results, starts: Ints) -> Floats:
     """Array (origin, start), of the days that begin so many intervals after a forecast's start."""
     park, history = results.plan.park, results.history
-    low, high = np.outer(POSSIBLE_POWER, park.rated_kw)
-    total = np.where((history.power >= low) & (history.power <= high), history.power, np.nan).sum(1)
+    total = possible_kw(history, park).sum(axis=1)
     first = results.plan.origins[:, None] + 1 + starts - history.first
     days = total[first[..., None] + np.arange(park.per_day)]
     enough = np.isfinite(days).mean(axis=-1) >= FEWEST_MEASURED

@@ -11,7 +11,7 @@ from windcast.backtesting.runner import Results
 from windcast_model import scoring
 from windcast_model.arrays import Floats, Ints, known_mean
 from windcast_model.forecast import DEFAULT_LEVELS, with_mean, with_total
-from windcast_model.operation.screening import POSSIBLE_POWER, POSSIBLE_WIND
+from windcast_model.operation.screening import POSSIBLE_WIND, possible_kw
 from windcast_model.scoring import CLUSTER_DAYS, SIGNIFICANCE
 
 WIND_TIE = 0.005  # m/s
@@ -37,11 +37,10 @@ def outcomes(results: Results, variable: str) -> Floats:
     """Array (origin, lead, site). Stops count; only physically impossible values do not."""
     plan, history = results.plan, results.history
     if variable == "power":
-        values, add_park = history.power, with_total
-        low, high = np.outer(POSSIBLE_POWER, plan.park.rated_kw)
+        sites = with_total(possible_kw(history, plan.park))
     else:
-        values, add_park, (low, high) = history.wind_speed, with_mean, np.array(POSSIBLE_WIND)
-    sites = add_park(np.where((values >= low) & (values <= high), values, np.nan))
+        wind, (low, high) = history.wind_speed, POSSIBLE_WIND
+        sites = with_mean(np.where((wind >= low) & (wind <= high), wind, np.nan))
     return np.asarray(sites[plan.origins[:, None] + plan.leads - history.first])
 
 

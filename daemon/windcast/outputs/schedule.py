@@ -69,10 +69,8 @@ def bid(
     forecast: Forecast, day: date, market: MarketSection, levels: list[float], costs: CostTable
 ) -> Payload:
     """The schedule of one day that lies wholly ahead."""
-    step, edges = (
-        forecast.park.step_seconds,
-        block_edges(day, market.timezone, 60 * market.block_minutes),
-    )
+    step = forecast.park.step_seconds
+    edges = block_edges(day, market.timezone, 60 * market.block_minutes)
     start = (forecast.origin + 1) * step
     paths = energy_kwh(forecast.power.sum(axis=1), start, step, edges)
     complete = (edges[1:] <= start + forecast.park.horizon * step).tolist()

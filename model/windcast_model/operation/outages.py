@@ -135,10 +135,8 @@ def impose_outages(
 
     def spells(kind: Kind, held: Status, series: Ints, i: int) -> tuple[int | None, Spells, Spells]:
         """The row that last showed a spell under way, what is left of that, and those after it."""
-        coming, known = (
-            outages.coming(kind, i, horizon, count),
-            np.flatnonzero(series != Status.UNKNOWN),
-        )
+        coming = outages.coming(kind, i, horizon, count)
+        known = np.flatnonzero(series != Status.UNKNOWN)
         if not len(known) or series[known[-1]] != held:
             return None, Spells(*np.empty((3, 0), np.int64)), coming
         began = known[last_true(series[known] != held)[-1] + 1]

@@ -103,6 +103,12 @@ def plausible(history: History, park: Park) -> Parts:
     )
 
 
+def possible_kw(history: History, park: Park) -> Floats:
+    """Power in kW, with NaN for impossible values alone. Forecasts are scored against this."""
+    low, high = np.outer(POSSIBLE_POWER, park.rated_kw)
+    return np.where((history.power >= low) & (history.power <= high), history.power, np.nan)
+
+
 def measured_kw(history: History, park: Park) -> Floats:
     """Power in kW, with NaN for impossible and frozen values."""
     return np.asarray(plausible(history, park).power * park.rated_kw)

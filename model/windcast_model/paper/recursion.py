@@ -26,9 +26,7 @@ WIND_VOLATILITY_RANGE = (0.05, 5.0)  # m/s
 POWER_VOLATILITY_ROOT_RANGE = (0.06, 0.7)  # cube roots of 0.02 % and 34 % of rated power
 # E|z|^(1/3) for a standardised wind residual with E|z| = 1: 0.94 if normal, 0.89 if Laplace.
 MEAN_ROOT = 0.91
-FILTER_ROWS = (
-    144  # intervals filtered together, so that their weights stay in the processor's cache
-)
+FILTER_ROWS = 144  # filtered together, so that their weights stay in the processor's cache
 _WIND, _POWER = range(2)  # their places in packed readings, and in a pool's residuals
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, Mask, known_mean
+from windcast_model.arrays import Floats, Ints, Mask, fill, known_mean
 from windcast_model.forecast import sorted_quantiles
 
 SLOT_SECONDS = 900  # the shortest block; all markets' blocks are made of these
@@ -41,7 +41,7 @@ class CostTable:
 
         def mean(values: Floats, default: float | None) -> Floats:
             found = np.append(values, np.nan)[row]
-            filled = found if default is None else np.where(np.isnan(found), default, found)
+            filled = found if default is None else fill(found, default)
             return known_mean(np.where(slots < edges[1:, None], filled, np.nan), axis=1)
 
         return Costs(mean(self.shortfall, shortfall), mean(self.surplus, surplus))
