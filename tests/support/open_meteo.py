@@ -15,6 +15,7 @@ class OpenMeteo(HTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/v1/forecast"
         self.queries, self.reply, self.chunked = [], None, False
+        self.answers_null = False
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
 
@@ -22,7 +23,10 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         query = dict(parse_qsl(urlsplit(self.path).query))
         self.server.queries.append(query)
-        status, body = self.server.reply or (200, json.dumps(answer(query)))
+        status, body = self.server.reply or (
+            200,
+            json.dumps(answer(query, self.server.answers_null)),
+        )
         self.send_response(status)
         if self.server.chunked:
             self.send_header("Transfer-Encoding", "chunked")
@@ -33,7 +37,7 @@ class Handler(BaseHTTPRequestHandler):
         pass
 
 
-def answer(query):
+def answer(query, null):
     if "start_date" in query:
         first, last = (
             int(datetime.fromisoformat(query[key] + "T00:00Z").timestamp())
@@ -46,6 +50,7 @@ def answer(query):
         times = range(3600 * (hour - before), 3600 * (hour + after), 3600)
     hourly, units = {"time": list(times)}, {"time": "unixtime"}
     for name in query["hourly"].split(","):
-        hourly[name] = [int(name[-1]) if "previous_day" in name else 8] * len(times)
+        value = int(name[-1]) if "previous_day" in name else 8
+        hourly[name] = [None if null else value] * len(times)
         units[name] = "m/s" if "speed" in name else "°"
     return {"hourly_units": units, "hourly": hourly}

@@ -43,7 +43,7 @@ def backfill(
                     reached = batch[-1].available_at if batch else start
                     progress((k + (reached - start) / (until - start)) / len(requests))
         if not runs:
-            raise InputError("Open-Meteo has no archived forecasts for that place, model and time")
+            raise InputError(open_meteo.empty_archive(service))
         # A run that was fetched live is fresher than the archive, and must not be overlaid by it.
         held = {
             (x.source, x.available_at // near) for x in stored_runs(store.db, start - near, until)

@@ -19,6 +19,7 @@ from windcast.config.weather import DEFAULT_MODELS, OpenMeteoSection, WeatherSec
 from windcast.inputs.weather.rows import RANGES, out_of_range
 from windcast_model.arrays import Floats, Ints, round_up
 from windcast_model.weather import Run
+from windcast_model.weather.consensus import LEAST_DAYS
 from windcast_model.weather.runs import UNNAMED
 
 HEIGHTS = (100, 10)  # metres; each is a source, and the first also tells of the air
@@ -38,6 +39,11 @@ ARCHIVED_DAYS = (1, 2, 3, 4)  # of lead; day 0 is stitched from runs that came l
 
 _MIXED = re.compile("best_match|seamless|icon_d2|arome|hrrr|harmonie|_uk_|metno|icon_ch1")
 _TO_METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "kn": 0.514444, "mp/h": 0.44704}
+
+WITHOUT_ARCHIVE = (
+    "; the archive needs the Professional plan. Without it, import past runs with `windcast import"
+    f" --weather`, or let the daemon collect {LEAST_DAYS} days of them"
+)
 
 
 class WeatherError(WindcastError):
@@ -90,6 +96,13 @@ def mixed_models(weather: WeatherSection) -> list[str]:
         for request in requests(weather)
         if _MIXED.search(request.model or "")
     ]
+
+
+def empty_archive(settings: OpenMeteoSection) -> str:
+    text = "Open-Meteo has no archived forecasts for that place, model and time"
+    if settings.archive_url or settings.url:
+        text += "; a server of your own has them only if it syncs the _previous_day variables"
+    return text
 
 
 def _wind(height: int) -> dict[str, str]:
@@ -161,7 +174,8 @@ def _get(
     except urllib.error.HTTPError as error:
         reason = "too many requests" if error.code == 429 else _reason(error)
         reason = reason.replace(key, "(the key)") if key else reason
-        raise WeatherError(f"{url} answered {error.code}: {quoted(reason, 200)}") from None
+        advice = WITHOUT_ARCHIVE if key and error.code == 403 and "start_date" in more else ""
+        raise WeatherError(f"{url} answered {error.code}: {quoted(reason, 200)}{advice}") from None
     except (OSError, http.client.HTTPException) as error:
         cause = getattr(error, "reason", None) or type(error).__name__
         raise WeatherError(f"cannot fetch {url}: {cause}") from None
