@@ -6,8 +6,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from windcast_model.arrays import Floats
+from windcast_model.arrays import Floats, Ints
 from windcast_model.park import Park
+from windcast_model.ranking import ranking
+from windcast_model.workers import INLINE, Workers
 
 DEFAULT_LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 DEFAULT_PATHS = 1000
@@ -17,6 +19,14 @@ class Mode(StrEnum):
     NORMAL = "normal"
     DEGRADED = "degraded"
     FALLBACK = "fallback"
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How a forecast is worked out."""
+
+    threads: Workers = INLINE
+    leads: Ints | None = None  # from 0, rising; if given, only there are turbines' bands smoothed
 
 
 @dataclass(frozen=True)
@@ -50,13 +60,13 @@ class Forecast:
 
     def power_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary:
         """The park's figures are those of the paths' sums."""
-        return _sorting_in_place(with_total(self.power), levels)
+        return _by_site(self.power, self.power.sum(axis=1), levels)
 
     def wind_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary | None:
         """The park's wind speed is the mean over its turbines."""
         if self.wind_speed is None:
             return None
-        return _sorting_in_place(with_mean(self.wind_speed), levels)
+        return _by_site(self.wind_speed, self.wind_speed.mean(axis=1), levels)
 
 
 def with_total(values: Floats) -> Floats:
@@ -71,13 +81,22 @@ def with_mean(values: Floats) -> Floats:
 
 def summarise(paths: Floats, levels: Sequence[float]) -> Summary:
     """Summarise over the last axis."""
-    return _sorting_in_place(paths.copy(), levels)
+    return _of_ranked(paths, np.sort(paths), levels)
 
 
-def _sorting_in_place(ranked: Floats, levels: Sequence[float]) -> Summary:
-    ranked.sort(axis=-1)
+def _by_site(turbines: Floats, park: Floats, levels: Sequence[float]) -> Summary:
+    """One at a time, which keeps the work in the processor's cache."""
+    sites = [_of_ranked(x, ranking(x).values, levels) for x in (*turbines.swapaxes(0, 1), park)]
+    return Summary(
+        np.stack([site.mean for site in sites], axis=-1),
+        np.stack([site.median for site in sites], axis=-1),
+        np.stack([site.quantiles for site in sites], axis=-1),
+    )
+
+
+def _of_ranked(paths: Floats, ranked: Floats, levels: Sequence[float]) -> Summary:
     quantiles = np.moveaxis(sorted_quantiles(ranked, np.array([0.5, *levels])), -1, 0)
-    return Summary(ranked.mean(axis=-1).astype(np.float64), quantiles[0], quantiles[1:])
+    return Summary(paths.mean(axis=-1).astype(np.float64), quantiles[0], quantiles[1:])
 
 
 def sorted_quantiles(ranked: Floats, levels: Floats) -> Floats:

@@ -10,7 +10,7 @@ from windcast_model.arrays import Floats, known_mean, round_up
 from windcast_model.calibration import Corrections, Ledger
 from windcast_model.direct.blender import Blender
 from windcast_model.fallback import fallback_paths
-from windcast_model.forecast import DEFAULT_PATHS, Forecast, Mode
+from windcast_model.forecast import DEFAULT_PATHS, Effort, Forecast, Mode
 from windcast_model.operation import anemometers, surprises
 from windcast_model.operation.plant import State, hold_back, state_of
 from windcast_model.operation.screening import LOOK_BACK, Screened, plausible, screen, unplanned
@@ -102,7 +102,7 @@ class Forecaster:
     def _check(self) -> None:
         assert self._filter
         paths = self._filter.simulate(calibration.CHECK_PATHS)
-        self._blend_into(paths, self._screened)
+        self._blend_into(paths, self._screened, None, Effort())
         self.ledger.file(self.park, self.origin, paths.power)
 
     def _take(self, history: History, end: int) -> None:
@@ -124,7 +124,11 @@ class Forecaster:
                 self.ledger.settle(self.park, joined, curves)
 
     def _blend_into(
-        self, paths: Parts, recent: Screened, corrections: Corrections | None = None
+        self,
+        paths: Parts,
+        recent: Screened,
+        corrections: Corrections | None,
+        effort: Effort,
     ) -> OddSources:
         """Blend without the sources that the park has contradicted."""
         assert self.model and self._blend
@@ -135,36 +139,37 @@ class Forecaster:
             self._left_out = odd.contradicted
             self._blender = Blender(self.model, self.weather.without(self._left_out))
         readings = recent.best_guess(self.model.curves)
-        self._blender(paths, self._recent, readings, corrections, draws.generator(0))
+        self._blender(paths, self._recent, readings, corrections, draws.generator(0), effort)
         return odd
 
     def forecast(self, paths: int = DEFAULT_PATHS, threads: Workers = INLINE) -> Forecast:
         """The draws are fixed, so the same inputs give the same forecast."""
-        return self.forecasts(paths, ["windcast" if self._blend else "paper"], threads)[0]
+        return self.forecasts(paths, ["windcast" if self._blend else "paper"], Effort(threads))[0]
 
-    def forecasts(
-        self, paths: int, methods: Sequence[Method], threads: Workers = INLINE
-    ) -> list[Forecast]:
+    def forecasts(self, paths: int, methods: Sequence[Method], effort: Effort) -> list[Forecast]:
         """What each method would give by itself, from one simulation."""
         model = self.model
         if not (model and self._filter):
             return [self._fallback(paths)] * len(methods)
         state = state_of(model.plant, self.park, self._recent.first, self._screened)
-        simulated = self._filter.simulate(paths, threads)
+        simulated = self._filter.simulate(paths, effort.threads)
         copies = [*(simulated.map(np.copy) for _ in methods[1:]), simulated]
         return [
-            self._finish(model, own, state, method)
+            self._finish(model, own, state, method, effort)
             for own, method in zip(copies, methods, strict=True)
         ]
 
-    def _finish(self, model: Model, paths: Parts, state: State, method: Method) -> Forecast:
+    def _finish(
+        self, model: Model, paths: Parts, state: State, method: Method, effort: Effort
+    ) -> Forecast:
         """From the paper's paths: blend, allow for surprises, and hold back as the plant would."""
         park, recent, bounds = self.park, state.screened, model.paper.bounds
         found = reasons.of_turbines(park, model.borrowed, "new_turbine: too little history of")
         alarms, doubt, weather = [], None, Weather()
         if method == "windcast" and self._blend:
             self.ledger.forget_before(self.origin - calibration.KEPT_DAYS * park.per_day)
-            odd = self._blend_into(paths, recent, self.ledger.corrections(park, self.origin))
+            corrections = self.ledger.corrections(park, self.origin)
+            odd = self._blend_into(paths, recent, corrections, effort)
             weather = self.weather.without(odd.contradicted)
             found += feed_reasons(self._blend.feeds, self.weather, self.origin * park.step_seconds)
             misses = self.ledger.misses(park, state.first, recent.readings.power)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from windcast_model.arrays import Floats, Ints, known_mean
-from windcast_model.forecast import DEFAULT_LEVELS, summarise
+from windcast_model.forecast import DEFAULT_LEVELS, Effort, summarise
 from windcast_model.forecaster import MEMORY_DAYS, Forecaster
 from windcast_model.operation import anemometers
 from windcast_model.operation.screening import screen
@@ -139,7 +139,8 @@ def _losses(
     forecaster = Forecaster(park, model, past, weather, method=method, calibrating=False)
     for origin in origins.tolist():
         forecaster.update(history.between(forecaster.origin + 1, origin + 1))
-        shares = forecaster.forecast(PATHS).power[leads - 1] / np.array(park.rated_kw)[:, None]
+        (forecast,) = forecaster.forecasts(PATHS, [method], Effort(leads=leads - 1))
+        shares = forecast.power[leads - 1] / np.array(park.rated_kw)[:, None]
         if not np.isfinite(shares).all():
             return np.full((len(origins), len(leads)), np.inf)
         quantiles = np.moveaxis(summarise(shares, DEFAULT_LEVELS).quantiles, 0, -1)

@@ -1,87 +1,35 @@
 """Moves joint paths to other values of the park's mean wind or power, with all turbines along."""
 
+import math
+from functools import partial
+
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, inner_kernel, kernel
+from windcast_model.arrays import Floats, inner_kernel, kernel
 from windcast_model.operation.curve import SPEEDS
-from windcast_model.park import Park
 from windcast_model.parts import Bounds, Parts, Range
+from windcast_model.workers import INLINE, Workers
 
 FLAT_SPREAD = 0.03  # the scatter around the flat ends of the curve, where its middle has 0.53
-# Quantiles are averaged over this share of their lead, and at most these hours, to either side.
-SMOOTHING_SHARE, SMOOTHING_HOURS = 1 / 6, 2
 
 
-def smoothed(ranked: Floats, park: Park) -> Floats:
-    """Sorted values (lead, path) with the noise of the draws averaged out over nearby leads."""
-    leads = np.arange(len(ranked))
-    reach = np.minimum(SMOOTHING_SHARE * leads, park.steps(hours=SMOOTHING_HOURS)).astype(int)
-    return _running_means(ranked, leads - reach, np.minimum(leads + reach + 1, len(ranked)))
-
-
-@kernel
-def _running_means(values: Floats, firsts: Ints, ends: Ints) -> Floats:
-    """Neither `firsts` nor `ends` may fall."""
-    means, total = np.empty(values.shape, np.float32), np.zeros(values.shape[1])
-    first = end = 0
-    for t in range(len(values)):
-        for row in range(end, ends[t]):
-            for p in range(len(total)):
-                total[p] += values[row, p]
-        for row in range(first, firsts[t]):
-            for p in range(len(total)):
-                total[p] -= values[row, p]
-        first, end = firsts[t], ends[t]
-        for p in range(len(total)):
-            means[t, p] = total[p] * (1 / (end - first))
-    return means
-
-
-def placed(ranked: Floats, keys: Floats) -> Floats:
-    """Sorted values (lead, path), dealt out so that the paths rank as their keys do."""
-    # A stable argsort, done faster as a sort of integers with the path in the low bits.
-    keys, path_bits = keys.astype(np.float32, copy=False), keys.shape[1].bit_length()
-    packed = _packed(keys, keys.min(axis=1), keys.max(axis=1), path_bits)
-    packed.sort(axis=1)
-    return _dealt(np.ascontiguousarray(ranked, np.float32), packed, path_bits)
-
-
-@kernel
-def _packed(keys: Floats, low: Floats, high: Floats, path_bits: int) -> Ints:
-    packed = np.empty(keys.shape, np.uint32)
-    for t in range(len(keys)):
-        least, scale = low[t], (2.0 ** (32 - path_bits) - 2) / max(high[t] - low[t], 1e-9)
-        for p in range(keys.shape[1]):
-            packed[t, p] = np.int64((keys[t, p] - least) * scale) << path_bits | p
-    return packed
-
-
-@kernel
-def _dealt(ranked: Floats, packed: Ints, path_bits: int) -> Floats:
-    dealt, mask = np.empty_like(ranked), (1 << path_bits) - 1
-    for t in range(len(ranked)):
-        for k in range(ranked.shape[1]):
-            dealt[t, np.uint32(packed[t, k] & mask)] = ranked[t, k]
-    return dealt
-
-
-def follow_wind(paths: Parts, shift: Floats, curves: Floats, bounds: Bounds) -> None:
+def follow_wind(
+    paths: Parts, shift: Floats, curves: Floats, bounds: Bounds, threads: Workers = INLINE
+) -> None:
     """Shift all turbines' wind, in place. Their power follows along their power curves."""
-    ranges = bounds.wind.single(), bounds.power.single()
-    _follow_curves(paths.wind, paths.power, shift, curves.astype(np.float32), *ranges)
+    fixed = curves.astype(np.float32), bounds.wind.single(), bounds.power.single()
+
+    def follow(leads: slice) -> None:
+        _follow_curves(paths.wind[leads], paths.power[leads], shift[leads], *fixed)
+
+    share = math.ceil(len(shift) / threads.count)
+    list(threads.run(partial(follow, slice(t, t + share)) for t in range(0, len(shift), share)))
 
 
 def follow_power(power: Floats, mean: Floats, target: Floats, bounds: Range) -> None:
     """Move the turbines' mean to the target, in place. Each nears its bound in proportion."""
     mean, target = (values.astype(np.float32, copy=False) for values in (mean, target))
     _follow_mean(power, mean, target, bounds.single())
-
-
-def even_out(park: Park, power: Floats, weights: Floats, bounds: Range) -> None:
-    """Take the draws' noise out of the turbines' mean, in place, by weights (lead, 1)."""
-    mean = power.mean(axis=1)
-    even = placed(smoothed(np.sort(mean), park), mean)
-    follow_power(power, mean, mean + weights * (even - mean), bounds)
 
 
 @kernel

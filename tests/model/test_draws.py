@@ -7,11 +7,12 @@ from scipy.special import ndtri
 
 from tests.support.parks import copy_of
 from windcast_model import draws, training
+from windcast_model.forecast import Effort
 from windcast_model.forecaster import Forecaster
 from windcast_model.operation.screening import screen
 from windcast_model.paper.head_start import HeadStart
 from windcast_model.park import Park
-from windcast_model.reshape import smoothed
+from windcast_model.smoothing import smoothed
 from windcast_model.workers import on_threads
 
 PARK = Park(("T1",), (2000.0,))
@@ -49,7 +50,7 @@ def test_the_bands_of_the_park_are_smoother_than_the_papers(fitted):
     forecaster = Forecaster(park, model, history.between(history.first, model.end))
     ours, papers = (
         np.abs(np.diff(forecast.power_summary().quantiles[:, 72:, -1], 2)).mean()
-        for forecast in forecaster.forecasts(500, ["windcast", "paper"])
+        for forecast in forecaster.forecasts(500, ["windcast", "paper"], Effort())
     )
     assert ours < 0.4 * papers
 

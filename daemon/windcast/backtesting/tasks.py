@@ -20,6 +20,7 @@ from windcast_model.baselines.protocol import Measurements, Prediction
 from windcast_model.calibration import Ledger
 from windcast_model.forecast import (
     DEFAULT_LEVELS,
+    Effort,
     Forecast,
     Summary,
     summarise,
@@ -130,10 +131,11 @@ def forecast_origins(
         last = float(
             measured_kw(history.between(origin - LOOK_BACK, origin + 1), plan.park)[-1].sum()
         )
-        for method, forecast in zip(
-            methods, forecaster.forecasts(plan.paths, methods), strict=True
-        ):
-            found[method].append(_scored_parts(plan, forecast, last, origin in fan_origins))
+        with_fan = origin in fan_origins
+        effort = Effort(leads=None if with_fan else plan.leads - 1)
+        forecasts = forecaster.forecasts(plan.paths, methods, effort)
+        for method, forecast in zip(methods, forecasts, strict=True):
+            found[method].append(_scored_parts(plan, forecast, last, with_fan))
     return {method: joined(parts) for method, parts in found.items()}
 
 

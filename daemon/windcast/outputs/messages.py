@@ -1,6 +1,7 @@
 """All the messages of one forecast. Each summarises the same paths."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from windcast.config import Config
 from windcast.outputs.payloads import Payload, rounded, statistics
 from windcast.outputs.schedule import schedule
 from windcast_model.arrays import Floats
-from windcast_model.forecast import Forecast, summarise, with_total
+from windcast_model.forecast import Forecast
 from windcast_model.products.bids import CostTable
 from windcast_model.products.ramps import ramp_chances
 from windcast_model.workers import INLINE, Workers
@@ -75,7 +76,7 @@ def messages(
     power, wind, blocks, ramps = threads.run(tasks)
     possible, ratings = power, [*park.rated_kw, sum(park.rated_kw)]
     if forecast.possible_power is not forecast.power:
-        possible = summarise(with_total(forecast.possible_power), levels)
+        possible = replace(forecast, power=forecast.possible_power).power_summary(levels)
     found, storm = {}, forecast.storm_chances()
     for site, turbine in enumerate([*park.turbines, None]):
         index, decimals = (slice(None), site), int(ratings[site] < WHOLE_KW_FROM)

@@ -13,10 +13,13 @@ from windcast_model.direct import dependence, vendors
 from windcast_model.direct.briefing import Briefer
 from windcast_model.direct.features import Past, past_of, power_past_of
 from windcast_model.direct.model import DirectModel
+from windcast_model.forecast import Effort
 from windcast_model.network import LEVELS
 from windcast_model.park import History
 from windcast_model.parts import Parts, inflow_part
-from windcast_model.reshape import even_out, follow_power, follow_wind, placed, smoothed
+from windcast_model.ranking import ranking
+from windcast_model.reshape import follow_power, follow_wind
+from windcast_model.smoothing import even_out, smoothed
 from windcast_model.training import Model
 from windcast_model.weather import Weather
 
@@ -41,12 +44,17 @@ class Blender:
         readings: Parts,
         corrections: Corrections | None,
         rng: np.random.Generator,
+        effort: Effort,
     ) -> None:
         """Change the paths in place. `readings` are the recent ones, screened."""
         park, curves, paper = self._model.park, self._model.curves, self._model.paper
         past = past_of(park, recent.first, readings, recent.wind_direction, paper.has_wind)
         inflow = paths.of(inflow_part(paper.has_wind)).mean(axis=1)
-        ranked, keys = smoothed(np.sort(inflow), park), inflow
+        order = ranking(inflow)
+        ranked, scores = (
+            smoothed(order.values, park),
+            np.broadcast_to(_scores(len(inflow.T)), inflow.shape),
+        )
         informed = self._blend.weather if self._briefers else None
         if informed:
             records = [
@@ -57,33 +65,34 @@ class Blender:
                 if records
                 else None
             )
-            own = placed(np.broadcast_to(_scores(len(inflow.T)), inflow.shape), inflow)
+            own = order.deal(scores)
             blended, share = self._blended(informed, ranked, past)
             if share.min() < 1:
                 blended += (1 - share) * (
                     self._blended(self._blend.telemetry, ranked, past)[0] - blended
                 )
-            keys = _keys(informed, past, rows, own, own, share)
+            order = ranking(_keys(informed, past, rows, own, own, share))
         else:
             blended, _ = self._blended(self._blend.telemetry, ranked, past)
             share = np.zeros((park.horizon, 1), np.float32)
-        target = placed(_calibrated(blended, corrections), keys)
+        target = order.deal(_calibrated(blended, corrections))
         if paper.has_wind:
-            follow_wind(paths, target - inflow, curves, paper.bounds)
+            follow_wind(paths, target - inflow, curves, paper.bounds, effort.threads)
         else:
             follow_power(paths.power, inflow, target, paper.bounds.power)
 
         if informed and (direct := self._blend.power):
             power, past = paths.power.mean(axis=1), power_past_of(past, readings, curves)
-            ranked, scores = np.sort(power), np.broadcast_to(_scores(len(power.T)), power.shape)
+            order = ranking(power)
+            ranked = order.values
             blended, share = self._blended(direct, ranked, past, corrections)
-            keys = _keys(direct, past, rows, own, placed(scores, power), share)
-            target = placed(ranked + share * (blended - ranked), keys)
+            keys = _keys(direct, past, rows, own, order.deal(scores), share)
+            target = ranking(keys).deal(ranked + share * (blended - ranked))
             follow_power(paths.power, power, target, paper.bounds.power)
         if corrections is not None:
             calibration.widen_turbines(park, paths.power, corrections.scatter, paper.bounds.power)
-            if paper.has_wind and share.min() < 1:  # elsewhere the power had a blend of its own
-                even_out(park, paths.power, 1 - share, paper.bounds.power)
+            unblended = (1 - share) * paper.has_wind  # elsewhere the power had a blend of its own
+            even_out(park, paths.power, unblended, paper.bounds.power, effort)
 
     def _blended(
         self,

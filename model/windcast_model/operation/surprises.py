@@ -11,7 +11,8 @@ from windcast_model.operation.plant import Plant, State
 from windcast_model.operation.screening import GOOD_WIND, Screened
 from windcast_model.park import Park
 from windcast_model.parts import Bounds, Parts
-from windcast_model.reshape import follow_power, follow_wind, placed
+from windcast_model.ranking import ranking
+from windcast_model.reshape import follow_power, follow_wind
 from windcast_model.weather import Weather
 from windcast_model.weather.consensus import Consensus
 from windcast_model.weather.outlook import HOURS_BEFORE, LEAD_HOURS, hours_of, outlook
@@ -119,4 +120,4 @@ def widen(park: Park, power: Floats, doubt: float, bounds: Bounds) -> None:
     spread = mean.std(axis=1, keepdims=True)
     extra = np.hypot(spread, doubt * np.sqrt(np.minimum(hours / DOUBT_HOURS, 1))) - spread
     scores = ndtri((np.arange(mean.shape[1]) + 0.5) / mean.shape[1])
-    follow_power(power, mean, mean + placed(extra * scores, mean), bounds.power)
+    follow_power(power, mean, mean + ranking(mean).deal(extra * scores), bounds.power)

@@ -54,13 +54,14 @@ def run_filter(program: Program, past: Floats, first: int, per_day: int, reading
     size = past.shape[2]
     state = np.empty((len(past) + len(readings), len(Series), size, 1), np.float32)
     state[: len(past), :, :, 0] = past
-    no_draws = np.empty((0, 1), np.float32)
+    no_draws, room = np.empty((0, 1), np.float32), _room(size, 1)
     zeros = np.zeros((1, 2, size), np.float32)
     pool = Pool(zeros, np.empty(0, np.float32), np.array([0, 1]), int(Series.WIND))
     for start in range(0, len(readings), FILTER_ROWS):
         part = readings.rows(start, start + FILTER_ROWS)
         weights = weights_of(program, *seasons.by_interval(first + start, len(part), per_day))
-        _run(program, state[: len(past) + start + len(part)], part, weights, no_draws, pool)
+        so_far = state[: len(past) + start + len(part)]
+        _run(program, so_far, _packed(part), weights, no_draws, pool, room)
     return state[..., 0]
 
 
@@ -84,16 +85,17 @@ def run_paths(
     weights = weights_of(program, *seasons.by_interval(first, length, per_day))
     paths = Parts.unpacked(np.empty((2, length, size, count), np.float32))
 
+    packed = _packed(readings)
+
     def simulate(starts: range) -> None:
-        state = aligned(len(past) + length, len(Series), size, LANES)
+        state, room = aligned(len(past) + length, len(Series), size, LANES), _room(size, LANES)
         state[: len(past)] = past[..., None]
         own = np.zeros((length, LANES), np.float32)
         for start in starts:
             width = min(LANES, count - start)
             own[:, :width] = draws[:, start : start + width]
-            _run(program, state, readings, weights, own, pool)
-            paths.wind[..., start : start + width] = state[len(past) :, Series.WIND, :, :width]
-            paths.power[..., start : start + width] = state[len(past) :, Series.POWER, :, :width]
+            _run(program, state, packed, weights, own, pool, room)
+            _copy_out(state[len(past) :], start, width, paths.wind, paths.power)
 
     starts = range(0, count, LANES)
     shares = [starts[k :: threads.count] for k in range(min(threads.count, len(starts)))]
@@ -101,16 +103,38 @@ def run_paths(
     return paths
 
 
+@inner_kernel
+def _copy_out(state: Floats, start: int, width: int, wind: Floats, power: Floats) -> None:
+    for t in range(len(state)):
+        for i in range(state.shape[2]):
+            winds, powers = wind[t, i, start:], power[t, i, start:]
+            for p in range(width):
+                winds[p] = state[t, Series.WIND.value, i, p]
+            for p in range(width):
+                powers[p] = state[t, Series.POWER.value, i, p]
+
+
+def _packed(readings: Parts) -> Floats:
+    return np.ascontiguousarray(readings.packed(axis=1), np.float32)
+
+
+def _room(size: int, width: int) -> _Room:
+    rows = np.zeros(width, np.uint32)
+    return _Room(aligned(size, width), aligned(size, width), aligned(2, width), rows)
+
+
 def _run(
-    program: Program, state: Floats, readings: Parts, weights: Floats, draws: Floats, pool: Pool
+    program: Program,
+    state: Floats,
+    packed: Floats,
+    weights: Floats,
+    draws: Floats,
+    pool: Pool,
+    room: _Room,
 ) -> None:
     """The kernel's door."""
-    packed = np.ascontiguousarray(readings.packed(axis=1), np.float32)
-    size, width = state.shape[2:]
-    rows = np.zeros(width, np.uint32)
-    room = _Room(aligned(size, width), aligned(size, width), aligned(2, width), rows)
     strata = pool.residuals, pool.edges, pool.starts, pool.series
-    places = program.cell * width
+    places = program.cell * state.shape[3]
     _advance(program, state, state.ravel(), places, weights, packed, draws, room, *strata)
 
 

@@ -1,0 +1,92 @@
+"""Takes the noise of the draws out of paths, by evening their quantiles over nearby leads."""
+
+from functools import partial
+
+import numpy as np
+
+from windcast_model.arrays import Floats, Ints, kernel
+from windcast_model.forecast import Effort
+from windcast_model.park import Park
+from windcast_model.parts import Range
+from windcast_model.ranking import Ranking, ranking
+from windcast_model.reshape import follow_power
+
+# Quantiles are averaged over this share of their lead, and at most these hours, to either side.
+SMOOTHING_SHARE, SMOOTHING_HOURS = 1 / 6, 2
+
+
+def smoothed(ranked: Floats, park: Park) -> Floats:
+    """Sorted values (lead, path) with the noise of the draws averaged out over nearby leads."""
+    return _running_means(ranked, *_spans(park, np.arange(len(ranked)), len(ranked)))
+
+
+def _spans(park: Park, leads: Ints, horizon: int) -> tuple[Ints, Ints]:
+    """For each lead, the first that is averaged with it and the one after the last."""
+    reach = np.minimum(SMOOTHING_SHARE * leads, park.steps(hours=SMOOTHING_HOURS)).astype(int)
+    return leads - reach, np.minimum(leads + reach + 1, horizon)
+
+
+@kernel
+def _running_means(values: Floats, firsts: Ints, ends: Ints) -> Floats:
+    """Neither `firsts` nor `ends` may fall."""
+    means, total = np.empty((len(ends), values.shape[1]), np.float32), np.zeros(values.shape[1])
+    first = end = 0
+    for t in range(len(ends)):
+        for row in range(end, ends[t]):
+            for p in range(len(total)):
+                total[p] += values[row, p]
+        for row in range(first, firsts[t]):
+            for p in range(len(total)):
+                total[p] -= values[row, p]
+        first, end = firsts[t], ends[t]
+        for p in range(len(total)):
+            means[t, p] = total[p] * (1 / (end - first))
+    return means
+
+
+def even_out(park: Park, power: Floats, weights: Floats, bounds: Range, effort: Effort) -> None:
+    """Even the turbines' mean by weights (lead, 1), and their scatter around it. In place."""
+    order = ranking(power.mean(axis=1))
+    whole = order.values + weights * (smoothed(order.values, park) - order.values)
+    if park.size > 1:
+        leads = np.arange(len(power)) if effort.leads is None else effort.leads
+        even = partial(_even_turbine, park, power, whole, bounds.single(), leads)
+        list(effort.threads.run(partial(even, turbine) for turbine in range(park.size)))
+    follow_power(power, power.mean(axis=1), order.deal(whole), bounds)
+
+
+def _even_turbine(
+    park: Park, power: Floats, whole: Floats, bounds: Range, leads: Ints, turbine: int
+) -> None:
+    """Only how its quantiles differ from the park's is smoothed, so the weather's course stays."""
+    firsts, ends = _spans(park, leads, len(power))
+    every = np.arange(len(power))[:, None]
+    near = np.flatnonzero(((every >= firsts) & (every < ends)).any(axis=1))
+    order = ranking(power[near, turbine])
+    offsets = _running_means(order.values - whole[near], *np.searchsorted(near, [firsts, ends]))
+    low, high = bounds.low[turbine], bounds.high[turbine]
+    _move(power, turbine, leads, np.searchsorted(near, leads), order, whole, offsets, low, high)
+
+
+@kernel
+def _move(
+    power: Floats,
+    turbine: int,
+    leads: Ints,
+    rows: Ints,
+    order: Ranking,
+    whole: Floats,
+    offsets: Floats,
+    low: float,
+    high: float,
+) -> None:
+    """`rows` are the leads' places in the order."""
+    moved = np.empty_like(whole[0])
+    for j, t in enumerate(leads):
+        paths, ranked = order.paths[rows[j]], order.values[rows[j]]
+        for k in range(len(moved)):
+            # Standstill and rated power have no room, and so stay what they are.
+            room = min(ranked[k] - low, high - ranked[k])
+            moved[k] = ranked[k] + min(max(whole[t, k] + offsets[j, k] - ranked[k], -room), room)
+        for k in range(len(moved)):
+            power[t, turbine, paths[k]] = moved[k]
