@@ -3,6 +3,8 @@
 La Haute Borne is forecast from pairs of consecutive origins, each time with other random draws.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from benchmarks.parks import YEAR
@@ -16,7 +18,7 @@ SEEDS, ORIGINS = 6, 8
 def quantiles(model, history, seed):
     """Array (origin, this or the next, level, lead, site), in per cent of rated power."""
     draws.SEED, park, found = seed, model.park, []
-    vars(model.outages).pop("_drawn", None)
+    model = replace(model, outages=replace(model.outages))  # a copy has drawn no stops yet
     ratings = np.array([*park.rated_kw, sum(park.rated_kw)])
     for end in np.linspace(model.end + 144, history.end - 1, ORIGINS).astype(int).tolist():
         past = history.between(history.first, end)

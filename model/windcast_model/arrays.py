@@ -40,20 +40,55 @@ def aligned(*shape: int) -> Floats:
     return room[start : start + math.prod(shape)].reshape(shape)
 
 
-def _row_numbers(mask: Any) -> Ints:
-    return np.arange(len(mask)).reshape(-1, *[1] * (mask.ndim - 1))
-
-
 def last_true(mask: Mask | np.bool_) -> Ints:
     """For each cell, the latest row up to it in which `mask` held, or -1."""
-    rows = _row_numbers(mask)
-    return np.maximum.accumulate(np.where(mask, rows, -1), axis=0)
+    return _last_true(_as_table(mask)).reshape(mask.shape)
 
 
 def run_length(mask: Mask | np.bool_) -> Ints:
     """For each cell, for how many rows on end `mask` has held, this one included."""
-    rows = _row_numbers(mask)
-    return rows - last_true(~mask)
+    return _run_length(_as_table(mask)).reshape(mask.shape)
+
+
+def _as_table(mask: Any) -> Mask:
+    return np.ascontiguousarray(mask).reshape(len(mask), math.prod(mask.shape[1:]))
+
+
+@kernel
+def _last_true(mask: Mask) -> Ints:
+    rows = np.empty(mask.shape, np.int64)
+    for column in range(mask.shape[1]):
+        last = -1
+        for row in range(len(mask)):
+            rows[row, column] = last = row if mask[row, column] else last
+    return rows
+
+
+@kernel
+def _run_length(mask: Mask) -> Ints:
+    lengths = np.empty(mask.shape, np.int64)
+    for column in range(mask.shape[1]):
+        length = 0
+        for row in range(len(mask)):
+            lengths[row, column] = length = length + 1 if mask[row, column] else 0
+    return lengths
+
+
+@kernel
+def turbine_sum(paths: Floats) -> Floats:
+    """Array (lead, path), from paths (lead, turbine, path)."""
+    total = np.zeros((paths.shape[0], paths.shape[2]), paths.dtype)
+    for t in range(paths.shape[0]):
+        for i in range(paths.shape[1]):
+            for p in range(paths.shape[2]):
+                total[t, p] += paths[t, i, p]
+    return total
+
+
+def turbine_mean(paths: Floats) -> Floats:
+    total = turbine_sum(paths)
+    total *= 1 / paths.shape[1]
+    return total
 
 
 def carry_forward(values: Floats) -> Floats:

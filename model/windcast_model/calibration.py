@@ -147,8 +147,8 @@ class Ledger:
 def corrected(ranked: Floats, corrections: Corrections) -> Floats:
     """Sorted values (lead, path), with their normal scores spread and shifted."""
     count = ranked.shape[1]
-    scores = ndtri((np.arange(count) + 0.5) / count)
-    positions = (ndtr(_SCORES) * count - 0.5).clip(0, count - 1)
+    scores = ndtri((np.arange(count) + 0.5) / count).astype(np.float32)
+    positions = (ndtr(_SCORES) * count - 0.5).clip(0, count - 1).astype(np.float32)
     shift, width = corrections.shift, corrections.width
     return _resampled(ranked.astype(np.float32, copy=False), scores, shift, width, positions)
 
@@ -159,15 +159,18 @@ def _resampled(
 ) -> Floats:
     """`positions` are among the paths, for each of `_SCORES`."""
     out, count, last = np.empty_like(ranked), ranked.shape[1], len(positions) - 1
-    per_score = last / (2 * _LARGEST_SCORE)
+    per_score, top = last / (2 * _LARGEST_SCORE), np.float32(last - 0.001)
+    at, one = np.empty(count, np.float32), np.uint32(1)
     for t in range(len(ranked)):
+        start = np.float32((shift[t] + _LARGEST_SCORE) * per_score)
+        slope, row = np.float32(width[t] * per_score), ranked[t]
         for p in range(count):
-            score = shift[t] + width[t] * scores[p]
-            place = min(max((score + _LARGEST_SCORE) * per_score, 0.0), last - 1e-6)
-            k = np.uint32(place)
-            position = positions[k] + (place - k) * (positions[k + 1] - positions[k])
-            low = np.uint32(min(position, count - 2.0))
-            out[t, p] = ranked[t, low] + (position - low) * (ranked[t, low + 1] - ranked[t, low])
+            place = min(max(start + slope * scores[p], np.float32(0)), top)
+            k = np.uint32(np.int32(place))
+            at[p] = positions[k] + (place - np.float32(k)) * (positions[k + one] - positions[k])
+        for p in range(count):
+            k = np.uint32(np.int32(min(at[p], np.float32(count - 2))))
+            out[t, p] = row[k] + (at[p] - np.float32(k)) * (row[k + one] - row[k])
     return out
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints
+from windcast_model.arrays import Floats, Ints, turbine_mean, turbine_sum
 from windcast_model.park import Park
 from windcast_model.ranking import ranking
 from windcast_model.workers import INLINE, Workers
@@ -50,6 +51,11 @@ class Forecast:
     wind_speed: Floats | None  # m/s, the same; None for a park that measures none
     storm: Floats | None = None
 
+    @cached_property
+    def total(self) -> Floats:
+        """The park's power (lead, path)."""
+        return turbine_sum(self.power)
+
     def storm_chances(self) -> Floats:
         """Array (lead, site): that a storm has stopped the turbine, or any of the park's."""
         return np.zeros((len(self.power), self.park.size + 1)) if self.storm is None else self.storm
@@ -60,13 +66,13 @@ class Forecast:
 
     def power_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary:
         """The park's figures are those of the paths' sums."""
-        return _by_site(self.power, self.power.sum(axis=1), levels)
+        return _by_site(self.power, self.total, levels)
 
     def wind_summary(self, levels: Sequence[float] = DEFAULT_LEVELS) -> Summary | None:
         """The park's wind speed is the mean over its turbines."""
         if self.wind_speed is None:
             return None
-        return _by_site(self.wind_speed, self.wind_speed.mean(axis=1), levels)
+        return _by_site(self.wind_speed, turbine_mean(self.wind_speed), levels)
 
 
 def with_total(values: Floats) -> Floats:

@@ -28,7 +28,7 @@ HELD_OUT_DAYS = 3
 HELD_OUT_SHARE = 0.75  # of the time since the window of the model in use ended, if that is less
 SHORT_LEAD_HOURS, DAY_AHEAD_HOURS = (1 / 6, 1, 4), (12, 18, 24, 30, 36)
 EARLIER_DAYS = 14
-ORIGINS, PATHS = 24, 96  # the origins of the last days, and as many of the earlier ones
+ORIGINS, PATHS = 24, 64  # the origins of the last days, and as many of the earlier ones
 FEWEST_ORIGINS = 3
 CLEARLY_WORSE = 1.15
 NEGLIGIBLE_LOSS = 0.002  # share of rated power, added to both losses so that a calm decides nothing
@@ -134,12 +134,12 @@ def _losses(
     outcome: Floats,
 ) -> Floats:
     """Array (origin, lead), as a mean over the turbines. `outcome` is in step with the history."""
-    park, found = model.park, []
+    park, found, unsmoothed = model.park, [], Effort(leads=np.empty(0, np.int64))
     past = history.between(history.first, int(origins[0]))
     forecaster = Forecaster(park, model, past, weather, method=method, calibrating=False)
     for origin in origins.tolist():
         forecaster.update(history.between(forecaster.origin + 1, origin + 1))
-        (forecast,) = forecaster.forecasts(PATHS, [method], Effort(leads=leads - 1))
+        (forecast,) = forecaster.forecasts(PATHS, [method], unsmoothed)
         shares = forecast.power[leads - 1] / np.array(park.rated_kw)[:, None]
         if not np.isfinite(shares).all():
             return np.full((len(origins), len(leads)), np.inf)

@@ -11,13 +11,16 @@ from windcast_model.parts import Bounds, Parts, Range
 from windcast_model.workers import INLINE, Workers
 
 FLAT_SPREAD = 0.03  # the scatter around the flat ends of the curve, where its middle has 0.53
+STEPS_PER_MS = 128  # of a curve's table, so fine that its nearest entry will do
+_FINE_SPEEDS = np.arange(SPEEDS[-1] * STEPS_PER_MS + 1) / STEPS_PER_MS
 
 
 def follow_wind(
     paths: Parts, shift: Floats, curves: Floats, bounds: Bounds, threads: Workers = INLINE
 ) -> None:
     """Shift all turbines' wind, in place. Their power follows along their power curves."""
-    fixed = curves.astype(np.float32), bounds.wind.single(), bounds.power.single()
+    tables = np.array([np.interp(_FINE_SPEEDS, SPEEDS, curve) for curve in curves], np.float32)
+    fixed = tables, bounds.wind.single(), bounds.power.single()
 
     def follow(leads: slice) -> None:
         _follow_curves(paths.wind[leads], paths.power[leads], shift[leads], *fixed)
@@ -48,16 +51,12 @@ def _follow_mean(power: Floats, mean: Floats, target: Floats, bounds: Range) -> 
                 power[t, i, p] += up[p] * (high - power[t, i, p]) - down[p] * (power[t, i, p] - low)
 
 
-_PER_SPEED = np.float32(1 / SPEEDS[1])
-
-
 @inner_kernel
 def _on_curve(curve: Floats, wind: Floats, out: Floats) -> None:
-    last = np.float32(len(curve) - 1.001)
+    last = np.float32(len(curve) - 1)
     for p in range(len(wind)):
-        position = min(wind[p] * _PER_SPEED, last)
-        k = np.uint32(np.int32(position))
-        out[p] = curve[k] + (position - np.float32(k)) * (curve[k + np.uint32(1)] - curve[k])
+        nearest = wind[p] * np.float32(STEPS_PER_MS) + np.float32(0.5)
+        out[p] = curve[np.uint32(np.int32(nearest if nearest < last else last))]
 
 
 @kernel

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, kernel
+from windcast_model.arrays import Floats, Ints, kernel, turbine_mean
 from windcast_model.forecast import Effort
 from windcast_model.park import Park
 from windcast_model.parts import Range
@@ -46,13 +46,13 @@ def _running_means(values: Floats, firsts: Ints, ends: Ints) -> Floats:
 
 def even_out(park: Park, power: Floats, weights: Floats, bounds: Range, effort: Effort) -> None:
     """Even the turbines' mean by weights (lead, 1), and their scatter around it. In place."""
-    order = ranking(power.mean(axis=1))
+    order = ranking(turbine_mean(power))
     whole = order.values + weights * (smoothed(order.values, park) - order.values)
-    if park.size > 1:
-        leads = np.arange(len(power)) if effort.leads is None else effort.leads
+    leads = np.arange(len(power)) if effort.leads is None else effort.leads
+    if park.size > 1 and len(leads):
         even = partial(_even_turbine, park, power, whole, bounds.single(), leads)
         list(effort.threads.run(partial(even, turbine) for turbine in range(park.size)))
-    follow_power(power, power.mean(axis=1), order.deal(whole), bounds)
+    follow_power(power, turbine_mean(power), order.deal(whole), bounds)
 
 
 def _even_turbine(

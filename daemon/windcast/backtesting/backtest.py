@@ -17,6 +17,7 @@ from windcast.backtesting.scores import score_table
 from windcast.backtesting.tables import forecast_table
 from windcast.storage.model_file import save_model
 from windcast_model.weather import Weather
+from windcast_model.workers import INLINE, Workers
 
 
 def compare_bids(results: Results, weather: Weather, market: Market | None) -> Comparison | None:
@@ -66,25 +67,24 @@ class Backtest:
 
     def save(self, directory: str | PathLike[str], title: str = "wind park") -> None:
         """Write the tables, the report, and the last fitted model."""
-        from windcast.backtesting.report import render_report
+        save(self, Path(directory), title, INLINE)
 
-        folder = Path(directory)
-        with writing_into(folder):
-            write_table(self.forecasts, folder / "forecasts.csv")
-            write_table(forecast_table(self._results, park=True), folder / "park-forecasts.csv")
-            write_table(self.scores.round(4), folder / "scores.csv")
-            write_table(self.ramp_scores.round(4), folder / "ramps.csv")
-            write_table(self.energy_scores.round(4), folder / "energy.csv")
-            write_tables(self._comparison, folder)
-            (folder / "model.npz").unlink(missing_ok=True)
-            if fitted := [model for model in self._results.models if model]:
-                save_model(fitted[-1], folder / "model.npz")
-            report = render_report(
-                self._results,
-                self.scores,
-                self.ramp_scores,
-                self.energy_scores,
-                self._comparison,
-                title,
-            )
-            (folder / "report.html").write_text(report, encoding="utf-8")
+
+def save(backtest: Backtest, folder: Path, title: str, workers: Workers) -> None:
+    """The workers draw the figures."""
+    from windcast.backtesting.report import render_report
+
+    results, comparison = backtest._results, backtest._comparison
+    scores, ramps, energy = backtest.scores, backtest.ramp_scores, backtest.energy_scores
+    with writing_into(folder):
+        write_table(backtest.forecasts, folder / "forecasts.csv")
+        write_table(forecast_table(results, park=True), folder / "park-forecasts.csv")
+        write_table(scores.round(4), folder / "scores.csv")
+        write_table(ramps.round(4), folder / "ramps.csv")
+        write_table(energy.round(4), folder / "energy.csv")
+        write_tables(comparison, folder)
+        (folder / "model.npz").unlink(missing_ok=True)
+        if fitted := [model for model in results.models if model]:
+            save_model(fitted[-1], folder / "model.npz")
+        report = render_report(results, scores, ramps, energy, comparison, title, workers)
+        (folder / "report.html").write_text(report, encoding="utf-8")

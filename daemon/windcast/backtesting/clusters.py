@@ -3,8 +3,10 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 from windcast.common.errors import InputError, WindcastError, quoted
+from windcast.common.memory import REUSING_FREED
 from windcast.common.version import __version__
 from windcast_model.workers import Workers, on_threads
 
@@ -20,10 +22,11 @@ def on_processes(cores: int) -> Iterator[Workers]:
         if cores == 1:
             yield inline
             return
-        executor = ProcessPoolExecutor(
-            cores, env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        )
+        one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        executor = ProcessPoolExecutor(cores, env=one_thread | REUSING_FREED)
         try:
+            for _ in range(cores):  # they start while the caller is still reading its files
+                executor.submit(_load_tasks)
             yield Workers(executor, cores)
         finally:
             executor.shutdown(kill_workers=True)
@@ -51,6 +54,10 @@ def on_cluster(scheduler: str) -> Iterator[Workers]:
             raise WindcastError(
                 f"a task keeps killing its workers; give them more memory: {error}"
             ) from None
+
+
+def _load_tasks() -> None:
+    import_module("windcast.backtesting.tasks")
 
 
 def _installed_version() -> str:

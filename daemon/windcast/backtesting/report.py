@@ -1,5 +1,8 @@
 """The backtest's report: one HTML file that needs nothing else."""
 
+from dataclasses import replace
+from functools import partial
+
 import pandas as pd
 
 from windcast.backtesting import bid_report, plots
@@ -10,7 +13,9 @@ from windcast.backtesting.scores import CLUSTER_LEADS
 from windcast.backtesting.tables import energy_grid, grid, ramp_grid
 from windcast.common.times import duration
 from windcast.inputs.history.frames import stamps
+from windcast_model.calibration import Ledger
 from windcast_model.scoring import CLUSTER_DAYS
+from windcast_model.workers import Workers
 
 
 def render_report(
@@ -20,21 +25,24 @@ def render_report(
     energy: pd.DataFrame,
     comparison: Comparison | None,
     title: str,
+    workers: Workers,
 ) -> str:
     plan = results.plan
     pooled = scores[(scores["variable"] == "power") & (scores["scope"] == "turbines")]
     ranked = pooled.groupby("model")["crps"].mean().sort_values().index
     main = next((name for name in plan.models if name in results.fans), ranked[0])
     compared = [*dict.fromkeys([main, "persistence", *ranked])][:4]
-    images = {
-        "by_lead": image(plots.error_by_lead, scores),
-        "fans": image(plots.fan_charts, results, main),
-        "reliability": image(plots.reliability, results),
-        "densities": image(plots.error_densities, results, compared),
-        "ramps": image(plots.ramp_skill, results, ramps),
-        "curves": image(plots.power_curves, results),
-        "profiles": image(plots.daily_profiles, results),
+    drawn = replace(results, models=[], ledger=Ledger())  # less to send to the workers
+    figures = {
+        "curves": partial(image, plots.power_curves, drawn),
+        "by_lead": partial(image, plots.error_by_lead, scores),
+        "fans": partial(image, plots.fan_charts, drawn, main),
+        "reliability": partial(image, plots.reliability, drawn),
+        "densities": partial(image, plots.error_densities, drawn, compared),
+        "ramps": partial(image, plots.ramp_skill, drawn, ramps),
+        "profiles": partial(image, plots.daily_profiles, drawn),
     }
+    images = dict(zip(figures, workers.run(figures.values()), strict=True))
     blends = [model.blend for model in results.models if model and model.blend]
     return render(
         "backtest.html",

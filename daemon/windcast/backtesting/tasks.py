@@ -144,7 +144,7 @@ def _scored_parts(plan: Plan, forecast: Forecast, last: float, with_fan: bool) -
         summary = summarise(paths, LEVELS.tolist())
         return np.dstack([summary.mean, *summary.quantiles]).astype(np.float32)[None]
 
-    wind, total = forecast.wind_speed, forecast.power.sum(axis=1)
+    wind, total = forecast.wind_speed, forecast.total
     days = [
         24 * total[start : start + plan.park.per_day].mean(axis=0) for start in plan.energy_starts
     ]

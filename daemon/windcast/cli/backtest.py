@@ -2,7 +2,8 @@
 
 import math
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -100,7 +101,7 @@ def backtest(
 ) -> None:
     """Forecast through a history as the daemon would have, and score it against other models."""
     from windcast.backtesting import plan, runner
-    from windcast.backtesting.backtest import Backtest, compare_bids
+    from windcast.backtesting.backtest import Backtest, compare_bids, save
     from windcast.backtesting.clusters import on_cluster, on_processes
     from windcast.backtesting.market import parse_market
     from windcast.inputs.costs import read_costs
@@ -110,6 +111,7 @@ def backtest(
     from windcast.inputs.weather.files import describe, read_rivals, read_weather
     from windcast_model.park import STEPS_SECONDS
     from windcast_model.weather import Weather
+    from windcast_model.workers import INLINE
 
     names, some_leads = models.split(","), leads.split(",") if leads else None
     settings = plan.parse_settings(
@@ -139,20 +141,38 @@ def backtest(
     step_seconds = times.parse_duration(step, "--step") if step else None
     if step_seconds not in (*STEPS_SECONDS, None):
         raise InputError("--step must be 10min, 15min, 30min or 60min")
-    table = read_table(files, reading, Expected((), ratings, step_seconds), summary=summary)
-    print_summary(summary)
-    park = frames.park_of(table, ratings, summary.step_seconds)
-    history = frames.history_of(table, park)
-    planned = plan.make_plan(park, history, settings, market)
-    runs = Weather(read_weather(weather or []))
-    if runs:
-        print_summary(describe(runs.runs))
-    _require_writable(out)
-    first, last = (times.iso(k * park.step_seconds) for k in planned.origins[[0, -1]])
-    print(f"{len(planned.origins):,} origins from {first} to {last}; fits: {len(planned.blocks)}")
+    with on_cluster(scheduler) if scheduler else on_processes(cores or usable_cores()) as workers:
+        table = read_table(files, reading, Expected((), ratings, step_seconds), summary=summary)
+        print_summary(summary)
+        park = frames.park_of(table, ratings, summary.step_seconds)
+        history = frames.history_of(table, park)
+        planned = plan.make_plan(park, history, settings, market)
+        runs = Weather(read_weather(weather or []))
+        if runs:
+            print_summary(describe(runs.runs))
+        _require_writable(out)
+        first, last = (times.iso(k * park.step_seconds) for k in planned.origins[[0, -1]])
+        print(
+            f"{len(planned.origins):,} origins from {first} to {last}; fits: {len(planned.blocks)}"
+        )
 
-    place = on_cluster(scheduler) if scheduler else on_processes(cores or usable_cores())
-    with place as workers, ExitStack() as stack:
+        with _progress_by_stage() as report:
+            results = runner.run(planned, history, runs, workers, report)
+        comparison = compare_bids(results, runs, market)
+        result = Backtest(results, comparison)
+        title = ", ".join(file.name for file in files[:3])
+        save(result, out, title, INLINE if scheduler else workers)
+    _print_scores(result)
+    if comparison:
+        print_comparison(comparison)
+    for note in results.notes():
+        print(f"Note: {note}")
+    print(f"The report is {out / 'report.html'}; scores.csv and forecasts.csv are beside it.")
+
+
+@contextmanager
+def _progress_by_stage() -> Iterator[Callable[[str, float], None]]:
+    with ExitStack() as stack:
         bars = {}
 
         def report(stage: str, share: float) -> None:
@@ -161,16 +181,7 @@ def backtest(
                 bars[stage] = stack.enter_context(progress_bar(stage))
             bars[stage](share)
 
-        results = runner.run(planned, history, runs, workers, report)
-    comparison = compare_bids(results, runs, market)
-    result = Backtest(results, comparison)
-    result.save(out, ", ".join(file.name for file in files[:3]))
-    _print_scores(result)
-    if comparison:
-        print_comparison(comparison)
-    for note in results.notes():
-        print(f"Note: {note}")
-    print(f"The report is {out / 'report.html'}; scores.csv and forecasts.csv are beside it.")
+        yield report
 
 
 def _ratings(text: str) -> float | dict[str, float]:

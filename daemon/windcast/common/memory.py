@@ -1,10 +1,14 @@
-"""Hands freed memory back to the system."""
+"""Whether freed memory is kept, or handed back to the system."""
 
 import ctypes
 import sys
 
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_ARENA_MAX = -8
+
+# The environment of a process that is never at rest. glibc then reuses freed arrays of up to 32 MB,
+# instead of asking the system for new pages at each forecast.
+REUSING_FREED = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 
 
 def share_one_heap() -> None:

@@ -103,7 +103,7 @@ def _ramps(config: Config, forecast: Forecast, last: float) -> Payload:
         60 * settings.window_minutes // park.step_seconds,
         settings.share * sum(park.rated_kw),
     )
-    up, down = ramp_chances(forecast.power.sum(axis=1), last, window, size)
+    up, down = ramp_chances(forecast.total, last, window, size)
     return {
         "share": settings.share,
         "change_kw": round(size, 1),

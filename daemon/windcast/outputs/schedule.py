@@ -31,7 +31,7 @@ def schedule(
     step, zone = forecast.park.step_seconds, market.timezone
     start = (forecast.origin + 1) * step
     begin, end = start - len(measured) * step, start + forecast.park.horizon * step
-    total = forecast.power.sum(axis=1)
+    total = forecast.total
     past = np.column_stack([np.nansum(measured, axis=1), np.isnan(measured).any(axis=1)])
 
     def energies(edges: Ints) -> tuple[Floats, Floats, list[bool]]:
@@ -72,7 +72,7 @@ def bid(
     step = forecast.park.step_seconds
     edges = block_edges(day, market.timezone, 60 * market.block_minutes)
     start = (forecast.origin + 1) * step
-    paths = energy_kwh(forecast.power.sum(axis=1), start, step, edges)
+    paths = energy_kwh(forecast.total, start, step, edges)
     complete = (edges[1:] <= start + forecast.park.horizon * step).tolist()
     return {
         "day": day.isoformat(),

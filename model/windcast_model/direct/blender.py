@@ -7,7 +7,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import ndtri
 
 from windcast_model import calibration
-from windcast_model.arrays import Floats, Ints
+from windcast_model.arrays import Floats, Ints, turbine_mean
 from windcast_model.calibration import Corrections
 from windcast_model.direct import dependence, vendors
 from windcast_model.direct.briefing import Briefer
@@ -49,7 +49,7 @@ class Blender:
         """Change the paths in place. `readings` are the recent ones, screened."""
         park, curves, paper = self._model.park, self._model.curves, self._model.paper
         past = past_of(park, recent.first, readings, recent.wind_direction, paper.has_wind)
-        inflow = paths.of(inflow_part(paper.has_wind)).mean(axis=1)
+        inflow = turbine_mean(paths.of(inflow_part(paper.has_wind)))
         order = ranking(inflow)
         ranked, scores = (
             smoothed(order.values, park),
@@ -82,7 +82,7 @@ class Blender:
             follow_power(paths.power, inflow, target, paper.bounds.power)
 
         if informed and (direct := self._blend.power):
-            power, past = paths.power.mean(axis=1), power_past_of(past, readings, curves)
+            power, past = turbine_mean(paths.power), power_past_of(past, readings, curves)
             order = ranking(power)
             ranked = order.values
             blended, share = self._blended(direct, ranked, past, corrections)

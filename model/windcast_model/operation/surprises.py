@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from windcast_model.arrays import Floats, known_mean, last_true, run_length
+from windcast_model.arrays import Floats, known_mean, last_true, run_length, turbine_mean
 from windcast_model.operation.ceilings import MARGIN
 from windcast_model.operation.plant import Plant, State
 from windcast_model.operation.screening import GOOD_WIND, Screened
@@ -104,7 +104,7 @@ def sustain_gale(
         return
     hours = (1 + np.arange(park.horizon))[:, None] * park.step_seconds / 3600
     weight = min((wind - plant.strong_wind) / 2, 1) * np.exp(-hours / GALE_HOURS)
-    mean = paths.wind.mean(axis=1)
+    mean = turbine_mean(paths.wind)
     middle = np.median(mean, axis=1, keepdims=True)
     floor = middle[-1] + (wind - middle[-1]) * np.exp(-hours / GALE_HOURS)
     wanted = GALE_SPREAD * wind * (np.minimum(hours, 8) / 2) ** 0.3
@@ -115,7 +115,7 @@ def sustain_gale(
 
 def widen(park: Park, power: Floats, doubt: float, bounds: Bounds) -> None:
     """Add an error of this size to the spread of the park's mean, in place."""
-    mean = power.mean(axis=1)
+    mean = turbine_mean(power)
     hours = (1 + np.arange(park.horizon))[:, None] * park.step_seconds / 3600
     spread = mean.std(axis=1, keepdims=True)
     extra = np.hypot(spread, doubt * np.sqrt(np.minimum(hours / DOUBT_HOURS, 1))) - spread
