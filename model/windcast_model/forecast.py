@@ -56,6 +56,10 @@ class Forecast:
         """The park's power (lead, path)."""
         return turbine_sum(self.power)
 
+    def is_finite(self) -> bool:
+        wind = 0 if self.wind_speed is None else turbine_sum(self.wind_speed)
+        return bool(np.isfinite(self.total + wind).all())
+
     def storm_chances(self) -> Floats:
         """Array (lead, site): that a storm has stopped the turbine, or any of the park's."""
         return np.zeros((len(self.power), self.park.size + 1)) if self.storm is None else self.storm
@@ -87,30 +91,40 @@ def with_mean(values: Floats) -> Floats:
 
 def summarise(paths: Floats, levels: Sequence[float]) -> Summary:
     """Summarise over the last axis."""
-    return _of_ranked(paths, np.sort(paths), levels)
+    quantiles = sorted_quantiles(np.sort(paths), np.array([0.5, *levels]))
+    return _summary(paths.mean(axis=-1), quantiles)
 
 
 def _by_site(turbines: Floats, park: Floats, levels: Sequence[float]) -> Summary:
     """One at a time, which keeps the work in the processor's cache."""
-    sites = [_of_ranked(x, ranking(x).values, levels) for x in (*turbines.swapaxes(0, 1), park)]
-    return Summary(
-        np.stack([site.mean for site in sites], axis=-1),
-        np.stack([site.median for site in sites], axis=-1),
-        np.stack([site.quantiles for site in sites], axis=-1),
-    )
+    low, high, share = _neighbours(park.shape[1], np.array([0.5, *levels]))
+    ranks, means, quantiles = np.union1d(low, high), [], []
+    low, high = np.searchsorted(ranks, [low, high])
+    for site in (*turbines.swapaxes(0, 1), park):
+        paths = np.ascontiguousarray(site)
+        means.append(paths.mean(axis=1))
+        quantiles.append(_between(ranking(paths, ranks).values, low, high, share))
+    return _summary(np.stack(means, axis=1), np.stack(quantiles, axis=1))
 
 
-def _of_ranked(paths: Floats, ranked: Floats, levels: Sequence[float]) -> Summary:
-    quantiles = np.moveaxis(sorted_quantiles(ranked, np.array([0.5, *levels])), -1, 0)
-    return Summary(paths.mean(axis=-1).astype(np.float64), quantiles[0], quantiles[1:])
+def _summary(mean: Floats, quantiles: Floats) -> Summary:
+    """The quantiles are on the last axis, the median first."""
+    by_level = np.moveaxis(quantiles, -1, 0)
+    return Summary(mean.astype(np.float64), by_level[0], by_level[1:])
 
 
 def sorted_quantiles(ranked: Floats, levels: Floats) -> Floats:
     """Quantiles along the last, sorted axis. Value `k` of `n` stands at level `(k + 0.5) / n`."""
-    count = ranked.shape[-1]
+    return _between(ranked, *_neighbours(ranked.shape[-1], levels))
+
+
+def _neighbours(count: int, levels: Floats) -> tuple[Ints, Ints, Floats]:
+    """The ranks below and above each level, and the share of the way between them."""
     position = (levels * count - 0.5).clip(0, count - 1)
     low = position.astype(int)
+    return low, np.minimum(low + 1, count - 1), position - low
+
+
+def _between(ranked: Floats, low: Ints, high: Ints, share: Floats) -> Floats:
     below = ranked[..., low].astype(np.float64)
-    return np.asarray(
-        below + (position - low) * (ranked[..., np.minimum(low + 1, count - 1)] - below)
-    )
+    return np.asarray(below + share * (ranked[..., high] - below))

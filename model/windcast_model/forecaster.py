@@ -67,6 +67,7 @@ class Forecaster:
         self._raw = self._recent = History.blank(first - self._memory, self._memory, self.park.size)
         self._screened = Screened.blank(self._memory, self.park.size)
         self._gains: Floats = np.ones(self.park.size)
+        self._gains_block: int | None = None
         self._filter = Filter(self.model.paper, self.park, first) if self.model else None
 
     @property
@@ -113,7 +114,7 @@ class Forecaster:
             self._recent = self._raw
         elif len(new):
             curves = self.model.curves
-            gains = anemometers.gains(raw, self.park, curves, new.first)
+            gains = self._gains_of(raw, new.first, curves)
             joined = self._recent.followed_by(anemometers.recalibrated(new, gains))
             self._recent, self._gains = joined.between(end - self._memory, end), gains[-1]
             tail = joined.between(new.first - LOOK_BACK, end)
@@ -122,6 +123,14 @@ class Forecaster:
             self._filter.update(screened.best_guess(curves))
             if self._checking:
                 self.ledger.settle(self.park, joined, curves)
+
+    def _gains_of(self, raw: History, first: int, curves: Floats) -> Floats:
+        """They change only every few hours, so mostly the last ones still hold."""
+        block = (raw.end - 1) // self.park.steps(hours=anemometers.EVERY_HOURS)
+        if block == self._gains_block:
+            return self._gains[None]
+        self._gains_block = block
+        return anemometers.gains(raw, self.park, curves, first)
 
     def _blend_into(
         self,

@@ -1,20 +1,20 @@
 """Sorts the paths at each lead, and deals other values out in the same order.
 
-This is a radix sort, which finds the order and the sorted values in less time than NumPy takes for
-either. Paths that differ by under 4 millionths of a lead's range count as tied.
+Paths that differ by under 4 millionths of a lead's range count as tied.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from windcast_model.arrays import Floats, Ints, kernel
+from windcast_model import bitonic
+from windcast_model.arrays import Floats, Ints, aligned, kernel
+from windcast_model.bitonic import COLUMNS, sort_columns
 
-_BITS = np.uint32(9)  # in each of a key's two digits
-_DIGITS = 1 << int(_BITS)
-_DIGIT = np.uint32(_DIGITS - 1)
-_PATH_BITS = np.uint32(16)
-_PATH = np.uint32((1 << int(_PATH_BITS)) - 1)
+# What is sorted is a 32-bit key: the value on a fine scale, and then the path's number.
+_PATH_BITS = np.uint32(14)
+MOST_PATHS = 2 ** int(_PATH_BITS)
+_PATH, _TOP = np.uint32(MOST_PATHS - 1), np.float32(2**32 // MOST_PATHS - 2)
 
 
 class Ranking(NamedTuple):
@@ -28,42 +28,43 @@ class Ranking(NamedTuple):
         return _dealt(np.ascontiguousarray(ranked, np.float32), self.paths)
 
 
-def ranking(values: Floats) -> Ranking:
-    """Of an array (lead, path)."""
-    values = np.ascontiguousarray(values, np.float32)
-    return Ranking(*_ranked(values, values.min(axis=1), values.max(axis=1)))
+def ranking(values: Floats, ranks: Ints | None = None) -> Ranking:
+    """Of an array (lead, path). With `ranks`, which must rise, it holds only those."""
+    values, count = np.ascontiguousarray(values, np.float32), values.shape[1]
+    if count > MOST_PATHS:
+        raise ValueError(f"at most {MOST_PATHS} paths can be ranked")
+    ranks = (np.arange(count) if ranks is None else ranks).astype(np.uint32)
+    table = aligned(bitonic.padded(count), COLUMNS).view(np.uint32)
+    least, most = values.min(axis=1), values.max(axis=1)
+    return Ranking(*_ranked(values, least, most, ranks, table, bitonic.schedule(len(table))))
 
 
 @kernel
-def _ranked(values: Floats, least: Floats, most: Floats) -> tuple[Ints, Floats]:
-    count, one = values.shape[1], np.uint32(1)
-    paths, ranked = np.empty(values.shape, np.uint32), np.empty_like(values)
-    keys, by_low = np.empty(count, np.uint32), np.empty(count, np.uint32)
-    low_starts, high_starts = np.empty(_DIGITS, np.uint32), np.empty(_DIGITS, np.uint32)
-    for t in range(len(values)):
-        start = least[t]
-        scale = np.float32(_DIGITS**2 - 1) / max(most[t] - start, np.float32(1e-9))
+def _ranked(
+    values: Floats, least: Floats, most: Floats, ranks: Ints, table: Ints, places: Ints
+) -> tuple[Ints, Floats]:
+    horizon, count = values.shape
+    paths = np.empty((horizon, len(ranks)), np.uint32)
+    ranked, keys = np.empty(paths.shape, np.float32), np.zeros((COLUMNS, count), np.uint32)
+    for first in range(0, horizon, COLUMNS):
+        leads = range(first, min(first + COLUMNS, horizon))
+        for t in leads:
+            start, scale = least[t], _TOP / max(most[t] - least[t], np.float32(1e-9))
+            for p in range(count):
+                place = (values[t, p] - start) * scale
+                place = place if place > 0 else np.float32(0)  # also where it is NaN
+                keys[t - first, p] = np.uint32(np.int32(place)) << _PATH_BITS | np.uint32(p)
+        flat = table.ravel()
         for p in range(count):
-            key = (values[t, p] - start) * scale
-            keys[p] = np.int32(key if key > 0 else np.float32(0))  # also where it is NaN
-        low_starts[:] = high_starts[:] = 0
-        for p in range(count):
-            low_starts[keys[p] & _DIGIT] += one
-            high_starts[keys[p] >> _BITS & _DIGIT] += one
-        lows = highs = 0
-        for d in range(_DIGITS):
-            low_starts[d], lows = lows, lows + low_starts[d]
-            high_starts[d], highs = highs, highs + high_starts[d]
-        for p in range(count):
-            digit = keys[p] & _DIGIT
-            by_low[low_starts[digit]] = keys[p] >> _BITS << _PATH_BITS | np.uint32(p)
-            low_starts[digit] += one
-        for p in range(count):
-            digit = by_low[p] >> _PATH_BITS & _DIGIT
-            paths[t, high_starts[digit]] = by_low[p] & _PATH
-            high_starts[digit] += one
-        for k in range(count):
-            ranked[t, k] = start = max(start, values[t, paths[t, k]])  # ties must not fall
+            for column in range(COLUMNS):
+                flat[p * COLUMNS + column] = keys[column, p]
+        flat[count * COLUMNS :] = 2**32 - 1
+        sort_columns(table, places)
+        for t in leads:
+            value = least[t]
+            for k, rank in enumerate(ranks):
+                paths[t, k] = path = table[rank, t - first] & _PATH
+                ranked[t, k] = value = max(value, values[t, path])  # ties must not fall
     return paths, ranked
 
 

@@ -50,22 +50,35 @@ def even_out(park: Park, power: Floats, weights: Floats, bounds: Range, effort: 
     whole = order.values + weights * (smoothed(order.values, park) - order.values)
     leads = np.arange(len(power)) if effort.leads is None else effort.leads
     if park.size > 1 and len(leads):
-        even = partial(_even_turbine, park, power, whole, bounds.single(), leads)
+        firsts, ends = _spans(park, leads, len(power))
+        every = np.arange(len(power))[:, None]
+        near = np.flatnonzero(((every >= firsts) & (every < ends)).any(axis=1))
+        spans = np.searchsorted(near, [firsts, ends])
+        even = partial(_even_turbine, power, whole[near], bounds.single(), leads, near, spans)
         list(effort.threads.run(partial(even, turbine) for turbine in range(park.size)))
     follow_power(power, turbine_mean(power), order.deal(whole), bounds)
 
 
 def _even_turbine(
-    park: Park, power: Floats, whole: Floats, bounds: Range, leads: Ints, turbine: int
+    power: Floats, whole: Floats, bounds: Range, leads: Ints, near: Ints, spans: Ints, turbine: int
 ) -> None:
-    """Only how its quantiles differ from the park's is smoothed, so the weather's course stays."""
-    firsts, ends = _spans(park, leads, len(power))
-    every = np.arange(len(power))[:, None]
-    near = np.flatnonzero(((every >= firsts) & (every < ends)).any(axis=1))
+    """Only how its quantiles differ from the park's is smoothed, so the weather's course stays.
+
+    `whole` holds the park's at the `near` leads, and the `spans` count among those.
+    """
     order = ranking(power[near, turbine])
-    offsets = _running_means(order.values - whole[near], *np.searchsorted(near, [firsts, ends]))
-    low, high = bounds.low[turbine], bounds.high[turbine]
-    _move(power, turbine, leads, np.searchsorted(near, leads), order, whole, offsets, low, high)
+    offsets, rows = _running_means(order.values - whole, *spans), np.searchsorted(near, leads)
+    _move(
+        power,
+        turbine,
+        leads,
+        rows,
+        order,
+        whole,
+        offsets,
+        bounds.low[turbine],
+        bounds.high[turbine],
+    )
 
 
 @kernel
@@ -83,10 +96,10 @@ def _move(
     """`rows` are the leads' places in the order."""
     moved = np.empty_like(whole[0])
     for j, t in enumerate(leads):
-        paths, ranked = order.paths[rows[j]], order.values[rows[j]]
+        paths, ranked, park = order.paths[rows[j]], order.values[rows[j]], whole[rows[j]]
         for k in range(len(moved)):
             # Standstill and rated power have no room, and so stay what they are.
             room = min(ranked[k] - low, high - ranked[k])
-            moved[k] = ranked[k] + min(max(whole[t, k] + offsets[j, k] - ranked[k], -room), room)
+            moved[k] = ranked[k] + min(max(park[k] + offsets[j, k] - ranked[k], -room), room)
         for k in range(len(moved)):
             power[t, turbine, paths[k]] = moved[k]

@@ -5,7 +5,6 @@ the stored readings.
 """
 
 import logging
-import math
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -96,8 +95,7 @@ class Engine:
             forecaster = self._rebuilt(origin)
         self._forecaster, self._weather_changed = forecaster, False
         forecast = forecaster.forecast(self._config.forecast.paths, self._threads)
-        wind = 0 if forecast.wind_speed is None else forecast.wind_speed.sum()
-        if self.model and not math.isfinite(forecast.power.sum() + wind):
+        if self.model and not forecast.is_finite():
             log.error("model %s gives numbers that are not finite, and is dropped", self.model.id)
             self.model, self.notes, self._forecaster = None, {}, None
             return self.forecast(origin)

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 from windcast.broker.link import Link
 from windcast.broker.topics import Topics
-from windcast.common.memory import share_one_heap
+from windcast.common.memory import keep_freed
 from windcast.common.version import __version__
 from windcast.config import Config
 from windcast.inputs.weather.open_meteo import mixed_models, requests
@@ -30,7 +30,7 @@ FORECAST_THREADS = 2  # they simulate and sort the paths
 
 
 def run(config: Config, stop: threading.Event) -> None:
-    share_one_heap()
+    keep_freed()
     topics, metrics = Topics(config), Metrics(config)
     filters = subscriptions(config) | {topics.status: 0}
     will = topics.status, offline_status(config, "connection lost")

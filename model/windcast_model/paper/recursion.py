@@ -6,7 +6,6 @@ filtering, set to its expectation; either way it follows the turbines that did r
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -86,8 +85,9 @@ def run_paths(
     paths = Parts.unpacked(np.empty((2, length, size, count), np.float32))
 
     packed = _packed(readings)
+    starts = iter(range(0, count, LANES))  # each thread takes the next block when it is free
 
-    def simulate(starts: range) -> None:
+    def simulate() -> None:
         state, room = aligned(len(past) + length, len(Series), size, LANES), _room(size, LANES)
         state[: len(past)] = past[..., None]
         own = np.zeros((length, LANES), np.float32)
@@ -97,9 +97,7 @@ def run_paths(
             _run(program, state, packed, weights, own, pool, room)
             _copy_out(state[len(past) :], start, width, paths.wind, paths.power)
 
-    starts = range(0, count, LANES)
-    shares = [starts[k :: threads.count] for k in range(min(threads.count, len(starts)))]
-    list(threads.run(partial(simulate, share) for share in shares))
+    list(threads.run([simulate] * threads.count))
     return paths
 
 
