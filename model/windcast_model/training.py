@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from windcast_model.arrays import Floats, Mask
-from windcast_model.direct.blend import Blend, fit_blend
+from windcast_model.direct.blend import Blend, fit_blend, standing_or_new_trials
 from windcast_model.direct.features import past_of
 from windcast_model.operation import anemometers
 from windcast_model.operation.curve import fit_curves
@@ -81,7 +82,7 @@ def fit(
     if _days(park, readings.wind) < max(LEAST_DAYS / 2, _days(park, readings.power) / 10):
         # A stray few wind speeds make no wind equation.
         readings = Parts(np.full_like(readings.wind, np.nan), readings.power)
-    blend, done = None, 0.0
+    weather, done = weather or Weather(), 0.0
 
     def advance(share: float) -> None:
         nonlocal done
@@ -94,16 +95,18 @@ def fit(
     kind.append(method == "windcast")
     context.head_start.begin(history.first // park.per_day, history.end // park.per_day, kind)
     with threadpool_limits(1):
-        paper = fit_paper(park, history.first, readings, context)
+        paper_job = partial(fit_paper, park, history.first, readings, context)
         if method == "windcast":
-            past = past_of(park, history.first, readings, history.wind_direction, paper.has_wind)
-            blend = fit_blend(past, readings, curves, weather or Weather(), context)
+            past = past_of(park, history.first, readings, history.wind_direction, has_wind)
+            trials = standing_or_new_trials(past, readings, context)
+            blend_job = partial(fit_blend, past, readings, curves, weather, trials, context.workers)
+            paper, blend = context.workers.together(paper_job, blend_job)
+        else:
+            paper, blend = paper_job(), None
     sources = []
     if blend and blend.weather and blend.weather.consensus and not paper.has_wind:
         sources = [x.source for x in blend.weather.consensus.signals if x.quantity == "wind_speed"]
-    plant, outages = fit_plant(
-        park, history.first, screened, known or Known(), sources, weather or Weather()
-    )
+    plant, outages = fit_plant(park, history.first, screened, known or Known(), sources, weather)
     last = np.datetime64((history.end - 1) * park.step_seconds, "s").item()
     direct = (
         [part.learners[0].coefficients for part in (blend.telemetry, blend.weather) if part]

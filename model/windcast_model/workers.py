@@ -10,6 +10,7 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 QUEUED_PER_WORKER = 3  # so that none idles behind a long task, while few inputs are in memory
 
@@ -41,6 +42,17 @@ class Workers:
         finally:
             for future in waiting:
                 future.cancel()
+
+    def together(
+        self, first: Callable[[], Result], second: Callable[[], Other]
+    ) -> tuple[Result, Other]:
+        """Two jobs that hand out tasks. On threads, each one's tasks fill the other's pauses."""
+        if not isinstance(self.executor, ThreadPoolExecutor):
+            return first(), second()
+        aside = ThreadPoolExecutor(1)
+        later = aside.submit(second)
+        aside.shutdown(wait=False)
+        return first(), later.result()
 
 
 INLINE = Workers()

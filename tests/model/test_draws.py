@@ -12,7 +12,8 @@ from windcast_model.forecaster import Forecaster
 from windcast_model.operation.screening import screen
 from windcast_model.paper.head_start import HeadStart
 from windcast_model.park import Park
-from windcast_model.smoothing import smoothed
+from windcast_model.parts import Range
+from windcast_model.smoothing import even_out, smoothed
 from windcast_model.workers import on_threads
 
 PARK = Park(("T1",), (2000.0,))
@@ -45,14 +46,36 @@ def test_smoothing_keeps_a_trend_and_the_first_hour_and_takes_out_noise():
     assert np.abs(left[72:-12]).mean() < 0.25
 
 
-def test_the_bands_of_the_park_are_smoother_than_the_papers(fitted):
+def test_the_bands_of_the_park_and_of_each_turbine_are_smoother_than_the_papers(fitted):
     park, history, model = fitted
     forecaster = Forecaster(park, model, history.between(history.first, model.end))
     ours, papers = (
-        np.abs(np.diff(forecast.power_summary().quantiles[:, 72:, -1], 2)).mean()
+        np.abs(np.diff(forecast.power_summary().quantiles[:, 72:], 2, axis=1)).mean(axis=(0, 1))
         for forecast in forecaster.forecasts(500, ["windcast", "paper"], Effort())
     )
-    assert ours < 0.4 * papers
+    assert (ours < 0.4 * papers).all()
+
+
+def test_smoothing_the_turbines_keeps_a_step_of_the_park_and_leaves_standstill_alone():
+    rng, park = np.random.default_rng(0), Park(("T1", "T2"), (2000.0, 2000.0))
+    level = np.where(np.arange(288) < 150, 0.2, 0.6)[:, None, None] + np.linspace(-0.1, 0.1, 400)
+    power = (level + rng.normal(0, 0.02, (288, 2, 400))).astype(np.float32)
+    power[200:210] = 0
+    before = power.copy()
+    even_out(park, power, np.zeros((288, 1)), Range(np.zeros(2), np.ones(2)), Effort())
+    np.testing.assert_allclose(power.sum(axis=1), before.sum(axis=1), atol=1e-4)
+    np.testing.assert_allclose(
+        np.median(power[149:151], axis=2), [[0.2] * 2, [0.6] * 2], atol=0.005
+    )
+    assert (power[200:210] == 0).all()
+
+
+def test_smoothing_only_some_leads_gives_the_same_there(fitted):
+    park, history, model = fitted
+    forecaster = Forecaster(park, model, history.between(history.first, model.end))
+    leads = np.array([0, 5, 23, 47, 287])
+    (some,) = forecaster.forecasts(200, ["windcast"], Effort(leads=leads))
+    np.testing.assert_allclose(some.power[leads], forecaster.forecast(200).power[leads], atol=0.01)
 
 
 def test_threads_change_no_path(fitted):

@@ -24,6 +24,7 @@ from windcast_model.parts import Parts, inflow_part
 from windcast_model.weather import Weather
 from windcast_model.weather.consensus import training_outlooks
 from windcast_model.weather.feeds import Feed, learn_feeds
+from windcast_model.workers import Workers
 
 TRIAL_ORIGINS, TRIAL_PATHS = 400, 64
 
@@ -42,10 +43,9 @@ class Blend:
 
 
 def fit_blend(
-    past: Past, readings: Parts, curves: Floats, weather: Weather, context: FitContext
+    past: Past, readings: Parts, curves: Floats, weather: Weather, trials: Trials, workers: Workers
 ) -> Blend | None:
     """None if the history is too thin for a direct model."""
-    trials, workers = _standing_or_new_trials(past, readings, context), context.workers
     telemetry = fit_direct(past, trials, workers)
     if telemetry is None:
         return None
@@ -59,7 +59,7 @@ def fit_blend(
     return Blend(telemetry, inflow, power, learn_feeds(weather))
 
 
-def _standing_or_new_trials(past: Past, readings: Parts, context: FitContext) -> Trials:
+def standing_or_new_trials(past: Past, readings: Parts, context: FitContext) -> Trials:
     kept = context.head_start
     origins, quantiles = kept.standing("trial origins"), kept.standing("trial quantiles")
     if origins is not None and quantiles is not None:

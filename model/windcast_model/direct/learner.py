@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windcast_model import network
-from windcast_model.arrays import Floats, Ints
+from windcast_model.arrays import Floats, Ints, Mask
 from windcast_model.network import Network
 
 # As a share of the rows, at a lead of two days. It grows with the lead, since origins that are
@@ -49,24 +49,34 @@ def _start(features: Floats, anchor: int | None) -> Floats:
 
 
 def _standard(features: Floats, centre: Floats, spread: Floats) -> Floats:
-    return ((features - centre) / spread).clip(-LARGEST_SCORE, LARGEST_SCORE)
+    scores = features - centre
+    scores /= spread
+    return scores.clip(-LARGEST_SCORE, LARGEST_SCORE, out=scores)
 
 
 def _inputs(x: Floats, linear: Floats, leads: Ints, knots: Ints, unit: float) -> Floats:
     lead = np.log(leads) / np.log(knots[-1]) * 4 - 2
-    return np.column_stack([DAMPING * x, 2 * linear / unit, lead]).astype(np.float32)
+    inputs = np.empty((len(x), x.shape[1] + 2), np.float32)
+    np.multiply(DAMPING, x, out=inputs[:, :-2])
+    inputs[:, -2], inputs[:, -1] = 2 * linear / unit, lead
+    return inputs
 
 
 def fit_learner(
     features: Floats,
     leads: Ints,
     response: Floats,
+    seen: Mask,
     knots: Ints,
     seed: int,
     thinness: float,
     anchor: int | None,
 ) -> Learner:
-    """The first feature is the latest inflow. Like the response, it has the mean taken off."""
+    """The first feature is the latest inflow. Like the response, it has the mean taken off.
+
+    Only the rows that are `seen` are learned from.
+    """
+    features, leads, response = features[seen], leads[seen], response[seen]
     centre, spread = features.mean(axis=0), features.std(axis=0)
     spread = np.where(spread > 1e-6, spread, 1e6)  # what never varied in training stays ignored
     x = _standard(features, centre, spread)

@@ -152,7 +152,7 @@ def fit_direct(
         anchor = features.shape[1] - len(model.features) + model.features.index("expected")
         features[:, SEASON_FEATURES] = 0  # for the reason of `RETIRED`
     tasks = (
-        partial(fit_learner, features[seen], leads[seen], outcome[seen], knots, k, thinness, anchor)
+        partial(fit_learner, features, leads, outcome, seen, knots, k, thinness, anchor)
         for k, seen in enumerate(fold != k for k in range(FOLDS))
     )
     model = replace(model, learners=tuple(workers.run(tasks)))
