@@ -1,6 +1,6 @@
 """Sorts the paths at each lead, and deals other values out in the same order.
 
-Paths that differ by under 4 millionths of a lead's range count as tied.
+Paths that differ by under a millionth of a lead's range count as tied; with 10,000 paths, by four.
 """
 
 from typing import NamedTuple
@@ -11,10 +11,8 @@ from windcast_model import bitonic
 from windcast_model.arrays import Floats, Ints, aligned, kernel
 from windcast_model.bitonic import COLUMNS, sort_columns
 
-# What is sorted is a 32-bit key: the value on a fine scale, and then the path's number.
-_PATH_BITS = np.uint32(14)
-MOST_PATHS = 2 ** int(_PATH_BITS)
-_PATH, _TOP = np.uint32(MOST_PATHS - 1), np.float32(2**32 // MOST_PATHS - 2)
+# What is sorted is a key of 32 bits: the value on a fine scale, and then the path's number.
+MOST_VALUE_BITS = 22  # a float32 has few more
 
 
 class Ranking(NamedTuple):
@@ -31,8 +29,6 @@ class Ranking(NamedTuple):
 def ranking(values: Floats, ranks: Ints | None = None) -> Ranking:
     """Of an array (lead, path). With `ranks`, which must rise, it holds only those."""
     values, count = np.ascontiguousarray(values, np.float32), values.shape[1]
-    if count > MOST_PATHS:
-        raise ValueError(f"at most {MOST_PATHS} paths can be ranked")
     ranks = (np.arange(count) if ranks is None else ranks).astype(np.uint32)
     table = aligned(bitonic.padded(count), COLUMNS).view(np.uint32)
     least, most = values.min(axis=1), values.max(axis=1)
@@ -44,16 +40,18 @@ def _ranked(
     values: Floats, least: Floats, most: Floats, ranks: Ints, table: Ints, places: Ints
 ) -> tuple[Ints, Floats]:
     horizon, count = values.shape
+    path_bits, path_mask = np.uint32(np.log2(len(table) + 0.5)), np.uint32(len(table) - 1)
+    top = np.float32(2 ** min(32 - np.int64(path_bits), MOST_VALUE_BITS) - 2)
     paths = np.empty((horizon, len(ranks)), np.uint32)
     ranked, keys = np.empty(paths.shape, np.float32), np.zeros((COLUMNS, count), np.uint32)
     for first in range(0, horizon, COLUMNS):
         leads = range(first, min(first + COLUMNS, horizon))
         for t in leads:
-            start, scale = least[t], _TOP / max(most[t] - least[t], np.float32(1e-9))
+            start, scale = least[t], top / max(most[t] - least[t], np.float32(1e-9))
             for p in range(count):
                 place = (values[t, p] - start) * scale
                 place = place if place > 0 else np.float32(0)  # also where it is NaN
-                keys[t - first, p] = np.uint32(np.int32(place)) << _PATH_BITS | np.uint32(p)
+                keys[t - first, p] = np.uint32(np.int32(place)) << path_bits | np.uint32(p)
         flat = table.ravel()
         for p in range(count):
             for column in range(COLUMNS):
@@ -63,7 +61,7 @@ def _ranked(
         for t in leads:
             value = least[t]
             for k, rank in enumerate(ranks):
-                paths[t, k] = path = table[rank, t - first] & _PATH
+                paths[t, k] = path = table[rank, t - first] & path_mask
                 ranked[t, k] = value = max(value, values[t, path])  # ties must not fall
     return paths, ranked
 

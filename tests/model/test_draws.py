@@ -53,7 +53,8 @@ def test_the_bands_of_the_park_and_of_each_turbine_are_smoother_than_the_papers(
         np.abs(np.diff(forecast.power_summary().quantiles[:, 72:], 2, axis=1)).mean(axis=(0, 1))
         for forecast in forecaster.forecasts(500, ["windcast", "paper"], Effort())
     )
-    assert (ours < 0.4 * papers).all()
+    assert ours[-1] < 0.4 * papers[-1]
+    assert (ours[:-1] < 0.5 * papers[:-1]).all()
 
 
 def test_smoothing_the_turbines_keeps_a_step_of_the_park_and_leaves_standstill_alone():

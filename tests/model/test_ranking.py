@@ -3,7 +3,7 @@ import pytest
 
 from windcast_model.forecast import Forecast, Mode
 from windcast_model.park import Park
-from windcast_model.ranking import MOST_PATHS, ranking
+from windcast_model.ranking import ranking
 
 
 @pytest.mark.parametrize("count", [1, 16, 17, 100, 1000, 1024, 10_000])
@@ -17,17 +17,15 @@ def test_paths_are_ranked_as_a_stable_sort_would(count):
 
 
 def test_near_ties_never_fall():
-    values = np.array([[2e-7, 1e-7, 0, 1]], np.float32)
+    values = np.array([[2e-8, 1e-8, 0, 1]], np.float32)
     ranked = ranking(values).values
     assert (np.diff(ranked) >= 0).all()
-    np.testing.assert_allclose(ranked, np.sort(values), atol=4e-6)
+    np.testing.assert_allclose(ranked, np.sort(values), atol=1e-6)
 
 
-def test_numbers_that_are_not_finite_lose_no_path_and_too_many_paths_are_refused():
+def test_numbers_that_are_not_finite_lose_no_path():
     values = np.array([[1, np.nan, 0], [np.inf, 2, -np.inf]], np.float32)
     assert np.sort(ranking(values).paths).tolist() == [[0, 1, 2]] * 2
-    with pytest.raises(ValueError, match="at most"):
-        ranking(np.zeros((1, MOST_PATHS + 1)))
 
 
 def test_a_summary_has_numpys_quantiles():
