@@ -12,7 +12,7 @@ from windcast_model.arrays import Floats, Ints, aligned, kernel
 from windcast_model.bitonic import COLUMNS, sort_columns
 
 # What is sorted is a key of 32 bits: the value on a fine scale, and then the path's number.
-MOST_VALUE_BITS = 22  # a float32 has few more
+FINEST_SCALE = 2**22  # steps; a float32 tells few more apart
 
 
 class Ranking(NamedTuple):
@@ -41,7 +41,7 @@ def _ranked(
 ) -> tuple[Ints, Floats]:
     horizon, count = values.shape
     path_bits, path_mask = np.uint32(np.log2(len(table) + 0.5)), np.uint32(len(table) - 1)
-    top = np.float32(2 ** min(32 - np.int64(path_bits), MOST_VALUE_BITS) - 2)
+    top = np.float32(min(2**32 // len(table), FINEST_SCALE) - 2)
     paths = np.empty((horizon, len(ranks)), np.uint32)
     ranked, keys = np.empty(paths.shape, np.float32), np.zeros((COLUMNS, count), np.uint32)
     for first in range(0, horizon, COLUMNS):

@@ -225,3 +225,15 @@ def test_a_stray_few_wind_speeds_make_no_wind_forecast():
     history.wind_speed[:-72] = np.nan
     forecast = Forecaster(park, training.fit(park, history, method="paper"), history).forecast(100)
     assert (forecast.wind_speed, forecast.mode) == (None, Mode.NORMAL)
+
+
+def test_an_anemometer_is_followed_alike_reading_by_reading_and_all_at_once(fitted):
+    park, history, model = fitted
+    history, end = copy_of(history), model.end + 5 * 144
+    history.wind_speed[model.end - history.first :, 0] *= 1.2
+    live = Forecaster(park, model, history.between(history.first, model.end), method="paper")
+    for interval in range(model.end, end, 5):
+        live.update(history.between(interval, interval + 5))
+    at_once = Forecaster(park, model, history.between(history.first, end), method="paper")
+    assert at_once._gains[0] > 1.1
+    np.testing.assert_allclose(live.forecast(100).power, at_once.forecast(100).power, atol=0.5)
