@@ -71,7 +71,12 @@ def import_(
                         changed = store.import_staged(runs)
                         if costs:
                             keep_costs(store.db, priced)
-                    outcome = f"Stored {changed:,} new or changed readings."
+                    stored = {
+                        f"{changed:,} new or changed readings": files,
+                        "the weather": weather,
+                        "the costs": costs,
+                    }
+                    outcome = " ".join(f"Stored {what}." for what, given in stored.items() if given)
     if files:
         print_summary(summary)
     if runs:

@@ -1,7 +1,7 @@
 // Time charts as SVG. A series is {start, step, values}, with times in milliseconds.
 
 const HOUR = 3600e3;
-const MARGIN = { left: 52, right: 10, top: 8, bottom: 22 };
+const MARGIN = { left: 58, right: 10, top: 8, bottom: 22 };
 
 function add(parent, tag, attributes, text) {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
