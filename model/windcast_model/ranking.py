@@ -1,6 +1,7 @@
 """Sorts the paths at each lead, and deals other values out in the same order.
 
-Paths that differ by under a millionth of a lead's range count as tied; with 10,000 paths, by four.
+Paths that differ by under a millionth of a lead's range count as tied. With 10,000 paths that is
+four millionths.
 """
 
 from typing import NamedTuple

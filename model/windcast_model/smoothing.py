@@ -68,17 +68,7 @@ def _even_turbine(
     """
     order = ranking(power[near, turbine])
     offsets, rows = _running_means(order.values - whole, *spans), np.searchsorted(near, leads)
-    _move(
-        power,
-        turbine,
-        leads,
-        rows,
-        order,
-        whole,
-        offsets,
-        bounds.low[turbine],
-        bounds.high[turbine],
-    )
+    _move(power, turbine, leads, rows, order, whole, offsets, bounds)
 
 
 @kernel
@@ -90,11 +80,10 @@ def _move(
     order: Ranking,
     whole: Floats,
     offsets: Floats,
-    low: float,
-    high: float,
+    bounds: Range,
 ) -> None:
     """`rows` are the leads' places in the order."""
-    moved = np.empty_like(whole[0])
+    moved, low, high = np.empty_like(whole[0]), bounds.low[turbine], bounds.high[turbine]
     for j, t in enumerate(leads):
         paths, ranked, park = order.paths[rows[j]], order.values[rows[j]], whole[rows[j]]
         for k in range(len(moved)):

@@ -1,7 +1,9 @@
 """Where tasks run, other than on threads: in processes here, or on a Dask cluster."""
 
+import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from importlib import import_module
 
@@ -25,8 +27,7 @@ def on_processes(cores: int) -> Iterator[Workers]:
         one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         executor = ProcessPoolExecutor(cores, env=one_thread | REUSING_FREED)
         try:
-            for _ in range(cores):  # they start while the caller is still reading its files
-                executor.submit(_load_tasks)
+            _warm_up(executor, cores)
             yield Workers(executor, cores)
         finally:
             executor.shutdown(kill_workers=True)
@@ -54,6 +55,14 @@ def on_cluster(scheduler: str) -> Iterator[Workers]:
             raise WindcastError(
                 f"a task keeps killing its workers; give them more memory: {error}"
             ) from None
+
+
+def _warm_up(executor: Executor, cores: int) -> None:
+    """The processes load their modules while the caller is still reading its files."""
+    loading = [executor.submit(_load_tasks) for _ in range(cores)]
+    # loky prints a traceback if it is shut down before it has passed a task on.
+    while not all(task.running() or task.done() for task in loading):
+        time.sleep(0.001)
 
 
 def _load_tasks() -> None:

@@ -14,6 +14,7 @@ from windcast.cli.options import Cores, CostFiles, Files, Scheduler, WeatherFile
 from windcast.cli.reading import print_summary, reading_flags
 from windcast.common import times
 from windcast.common.errors import InputError, quoted
+from windcast.common.memory import keep_freed
 from windcast.common.terminal import print_table, progress_bar, usable_cores
 from windcast.inputs.history.options import Expected, ReadOptions
 from windcast.inputs.history.summary import FileSummary
@@ -141,6 +142,7 @@ def backtest(
     step_seconds = times.parse_duration(step, "--step") if step else None
     if step_seconds not in (*STEPS_SECONDS, None):
         raise InputError("--step must be 10min, 15min, 30min or 60min")
+    keep_freed()
     with on_cluster(scheduler) if scheduler else on_processes(cores or usable_cores()) as workers:
         table = read_table(files, reading, Expected((), ratings, step_seconds), summary=summary)
         print_summary(summary)

@@ -51,10 +51,8 @@ class Blender:
         past = past_of(park, recent.first, readings, recent.wind_direction, paper.has_wind)
         inflow = turbine_mean(paths.of(inflow_part(paper.has_wind)))
         order = ranking(inflow)
-        ranked, scores = (
-            smoothed(order.values, park),
-            np.broadcast_to(_scores(len(inflow.T)), inflow.shape),
-        )
+        ranked = smoothed(order.values, park)
+        scores = np.broadcast_to(_scores(len(inflow.T)), inflow.shape)
         informed = self._blend.weather if self._briefers else None
         if informed:
             records = [
