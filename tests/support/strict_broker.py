@@ -21,7 +21,7 @@ class StrictBroker(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.refusal, self.farewell, self.stated = refusal, farewell, stated
         self.url = f"mqtt://127.0.0.1:{self.server_address[1]}"
-        self.topics, self.offences, self.pings = [], [], 0
+        self.topics, self.offences, self.pings, self.connections = [], [], 0, 0
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def __exit__(self, *_):
@@ -46,6 +46,7 @@ class _Handler(socketserver.BaseRequestHandler):
 
     def handle(self):
         self.unconfirmed = []
+        self.server.connections += 1
         with suppress(OSError):
             while True:
                 self.request.settimeout(0.03)

@@ -21,6 +21,7 @@ from windcast.broker.terms import Terms
 from windcast.common.fields import LARGEST_PAYLOAD
 from windcast.config.mqtt import MqttSection
 
+EVENTS = ("connect", "disconnect", "subscribe", "message", "publish")
 BACKLOG_PAUSE_SECONDS = 0.3  # without a message, after which the broker's queue counts as empty
 LONGEST_BACKLOG_SECONDS = 10
 
@@ -54,7 +55,7 @@ class Connection:
         self.client = client = clients.new_client(
             settings, version, wishes.client_id, wishes.lasting
         )
-        for event in ("connect", "disconnect", "subscribe", "message", "publish"):
+        for event in EVENTS:
             setattr(client, f"on_{event}", self._guarded(getattr(self, f"_on_{event}")))
         if wishes.will:
             client.will_set(*wishes.will, qos=wishes.will_qos, retain=wishes.will_retained)
@@ -78,6 +79,9 @@ class Connection:
 
     def close(self) -> None:
         clients.disconnect(self.client, end_session=not self._wishes.lasting)
+        # The callbacks make a cycle, and paho closes its last sockets only when it is freed.
+        for event in EVENTS:
+            setattr(self.client, f"on_{event}", None)
 
     def tend(self) -> bool:
         """Call this often. It tells whether the connection is still of use."""

@@ -1,10 +1,14 @@
 """The link keeps to what a broker states, names its refusals, and never waits in a callback."""
 
+import gc
+from pathlib import Path
+
 import pytest
 
 from tests.support.processes import Client, eventually
 from tests.support.strict_broker import StrictBroker
 from windcast.broker import inbox
+from windcast.broker import link as link_module
 from windcast.broker.link import Link
 from windcast.config.mqtt import MqttSection
 
@@ -100,3 +104,16 @@ def test_a_callback_that_fails_shows_and_its_message_comes_again(mosquitto, send
             sender.publish("in", "kept")
             assert "mqtt thread has just failed" in eventually(lambda: link.thread.trouble)
         assert eventually(lambda: link.receive(0.05))[0].payload == b"kept"
+
+
+def test_ended_connections_leave_no_open_files_to_the_garbage_collector(monkeypatch):
+    monkeypatch.setattr(link_module, "RECONNECT_SECONDS", (0.01, 0.01))
+    gc.collect()
+    gc.disable()
+    try:
+        with StrictBroker(farewell=150) as broker, link_to(broker.url):
+            before = len(list(Path("/proc/self/fd").iterdir()))
+            eventually(lambda: broker.connections > 15)
+            assert len(list(Path("/proc/self/fd").iterdir())) < before + 12
+    finally:
+        gc.enable()
