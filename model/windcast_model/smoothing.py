@@ -46,10 +46,13 @@ def _running_means(values: Floats, firsts: Ints, ends: Ints) -> Floats:
 
 def even_out(park: Park, power: Floats, weights: Floats, bounds: Range, effort: Effort) -> None:
     """Even the turbines' mean by weights (lead, 1), and their scatter around it. In place."""
+    leads = np.arange(len(power)) if effort.leads is None else effort.leads
+    has_scatter = park.size > 1 and len(leads) > 0
+    if not (has_scatter or weights.any()):
+        return
     order = ranking(turbine_mean(power))
     whole = order.values + weights * (smoothed(order.values, park) - order.values)
-    leads = np.arange(len(power)) if effort.leads is None else effort.leads
-    if park.size > 1 and len(leads):
+    if has_scatter:
         firsts, ends = _spans(park, leads, len(power))
         every = np.arange(len(power))[:, None]
         near = np.flatnonzero(((every >= firsts) & (every < ends)).any(axis=1))

@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -21,6 +21,7 @@ from windcast.inputs.history.summary import FileSummary
 
 if TYPE_CHECKING:
     from windcast.backtesting.backtest import Backtest
+    from windcast.backtesting.runner import Report
 
 
 def _span(text: str) -> typer.models.OptionInfo:
@@ -173,7 +174,7 @@ def backtest(
 
 
 @contextmanager
-def _progress_by_stage() -> Iterator[Callable[[str, float], None]]:
+def _progress_by_stage() -> Iterator["Report"]:
     with ExitStack() as stack:
         bars = {}
 

@@ -31,14 +31,17 @@ def schedule(
     step, zone = forecast.park.step_seconds, market.timezone
     start = (forecast.origin + 1) * step
     begin, end = start - len(measured) * step, start + forecast.park.horizon * step
-    total = forecast.total
     past = np.column_stack([np.nansum(measured, axis=1), np.isnan(measured).any(axis=1)])
 
     def energies(edges: Ints) -> tuple[Floats, Floats, list[bool]]:
         """Paths (span, path), their measured part, and whether nothing is left out."""
         known, gaps = energy_kwh(past, begin, step, edges).T
         complete = (gaps < 1e-9) & (edges[1:] <= end)
-        return known[:, None] + energy_kwh(total, start, step, edges), known, complete.tolist()
+        return (
+            known[:, None] + energy_kwh(forecast.total, start, step, edges),
+            known,
+            complete.tolist(),
+        )
 
     today = day_of(start, zone)
     days = [block_edges(today + k * DAY, zone, 60 * market.block_minutes) for k in range(4)]

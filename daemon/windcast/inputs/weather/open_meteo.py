@@ -135,7 +135,9 @@ def fetch_archived(
             "start_date": iso(first - PAST_HOURS * 3600)[:10],
             "end_date": iso(end + FORECAST_HOURS * 3600)[:10],
         }
-        times, columns = _get(settings, settings.previous_runs_url, request.model, names, dates)
+        times, columns = _get(
+            settings, settings.previous_runs_url, request.model, names, dates, WITHOUT_ARCHIVE
+        )
         tables = {v: np.array([columns[name] for name in by_day]) for v, by_day in archived.items()}
         runs = []
         for available_at in range(first, end, stride):
@@ -153,6 +155,7 @@ def _get(
     model: str | None,
     names: list[str],
     more: Mapping[str, object],
+    if_key_is_forbidden: str = "",
 ) -> tuple[Ints, dict[str, Floats]]:
     query = {
         "latitude": settings.latitude,
@@ -174,7 +177,7 @@ def _get(
     except urllib.error.HTTPError as error:
         reason = "too many requests" if error.code == 429 else _reason(error)
         reason = reason.replace(key, "(the key)") if key else reason
-        advice = WITHOUT_ARCHIVE if key and error.code == 403 and "start_date" in more else ""
+        advice = if_key_is_forbidden if key and error.code == 403 else ""
         raise WeatherError(f"{url} answered {error.code}: {quoted(reason, 200)}{advice}") from None
     except (OSError, http.client.HTTPException) as error:
         cause = getattr(error, "reason", None) or type(error).__name__
